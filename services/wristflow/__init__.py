@@ -1,0 +1,1 @@
+"""Wearable accelerometer samples in, activity labels out, on Kafka."""

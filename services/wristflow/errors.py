@@ -1,0 +1,60 @@
+"""The errors that a user can put right, and the reasons for which a record is refused."""
+
+from enum import StrEnum
+
+
+class WristflowError(Exception):
+    """A mistake or an outside failure, told in one line that names the cause and the way out."""
+
+
+class Reason(StrEnum):
+    """The fixed code on a dead letter."""
+
+    EMPTY = "empty"
+    TOO_LARGE = "too_large"
+    NOT_UTF8 = "not_utf8"
+    NOT_JSON = "not_json"
+    BAD_BINARY = "bad_binary"
+    INVALID_MESSAGE = "invalid_message"
+    UNSUPPORTED_VERSION = "unsupported_version"
+    KEY_MISMATCH = "key_mismatch"
+    BAD_TIME = "bad_time"
+    IMPLAUSIBLE_VALUES = "implausible_values"
+    RATE_TOO_LOW = "rate_too_low"
+    INCOMPATIBLE_SIGNAL = "incompatible_signal"
+    LATE = "late"
+    TOO_MANY_DEVICES = "too_many_devices"
+    SPEC_MISMATCH = "spec_mismatch"
+    INTERNAL_ERROR = "internal_error"
+
+
+REMEDIES: dict[Reason, str] = {
+    Reason.EMPTY: "Send a JSON object or a binary record as the value.",
+    Reason.TOO_LARGE: "Split the samples over several smaller records.",
+    Reason.NOT_UTF8: "Encode the key and the JSON as UTF-8.",
+    Reason.NOT_JSON: "Send one complete JSON object per record.",
+    Reason.BAD_BINARY: "Check the record against the binary layout, and that it is sent whole.",
+    Reason.INVALID_MESSAGE: "Correct the field that the detail names.",
+    Reason.UNSUPPORTED_VERSION: "Send version 1, or upgrade the workers.",
+    Reason.KEY_MISMATCH: "Use the device id, in UTF-8, as the record's key.",
+    Reason.BAD_TIME: "Set the device's clock; send RFC 3339 with an offset, or Unix seconds.",
+    Reason.IMPLAUSIBLE_VALUES: "State the unit that the values are really in: g, mg or m/s2.",
+    Reason.RATE_TOO_LOW: "Sample at 5 Hz or more, or send counts per epoch.",
+    Reason.INCOMPATIBLE_SIGNAL: "Send raw samples, or counts whose epoch divides the model's.",
+    Reason.LATE: "Send each device's data oldest first. Export these records to label them.",
+    Reason.TOO_MANY_DEVICES: "Raise the device limit, or forget unused devices; then resend.",
+    Reason.SPEC_MISMATCH: "Give the windower and the scorer models with the same features.",
+    Reason.INTERNAL_ERROR: "Report the detail as a bug; resend the record once it is fixed.",
+}
+
+
+class Refusal(WristflowError):
+    """A record that cannot be used. In a worker it becomes a dead letter."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(reason, detail)
+        self.reason = reason
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return self.detail

@@ -1,0 +1,1 @@
+"""Raw samples to epochs: units, resampling, counts, wear."""

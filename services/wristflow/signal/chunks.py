@@ -1,0 +1,76 @@
+"""Stretches of one device's data, as messages and files both deliver them.
+
+Times are Unix seconds. `values` is finite, C-contiguous float64 with at least one row.
+"""
+
+from dataclasses import dataclass
+
+from wristflow.arrays import FloatArray
+
+MIN_RATE_HZ = 5.0
+MAX_STEP_S = 1.0
+"""Among samples with no rate, a longer step is a hole."""
+
+G_PER_UNIT = {"g": 1.0, "mg": 0.001, "m/s2": 1 / 9.80665}
+
+
+@dataclass(slots=True)
+class Regular:
+    """Evenly spaced samples: rows of x, y, z in g, covering [start, end)."""
+
+    start: float
+    rate_hz: float
+    values: FloatArray
+
+    @property
+    def step_s(self) -> float:
+        return 1 / self.rate_hz
+
+    @property
+    def end(self) -> float:
+        return self.start + len(self.values) / self.rate_hz
+
+    def rows(self, first: int, stop: int | None = None) -> "Regular":
+        return Regular(self.start + first / self.rate_hz, self.rate_hz, self.values[first:stop])
+
+
+@dataclass(slots=True)
+class Irregular:
+    """Samples with a time each, never decreasing: rows of x, y, z in g."""
+
+    times: FloatArray
+    values: FloatArray
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    def rows(self, first: int, stop: int | None = None) -> "Irregular":
+        return Irregular(self.times[first:stop], self.values[first:stop])
+
+
+@dataclass(slots=True)
+class Counts:
+    """ActiGraph counts per epoch: rows of x, y, z, or of the vector magnitude alone."""
+
+    start: float
+    epoch_s: float
+    values: FloatArray
+
+    @property
+    def step_s(self) -> float:
+        return self.epoch_s
+
+    @property
+    def end(self) -> float:
+        return self.start + len(self.values) * self.epoch_s
+
+    def rows(self, first: int, stop: int | None = None) -> "Counts":
+        return Counts(self.start + first * self.epoch_s, self.epoch_s, self.values[first:stop])
+
+
+Chunk = Regular | Irregular | Counts

@@ -1,0 +1,1 @@
+"""A device's state machine, with no Kafka, clock or I/O."""
