@@ -1,0 +1,1 @@
+"""Fit, evaluate, export and explain models. Needs the `train` extra."""

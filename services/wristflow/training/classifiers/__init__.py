@@ -1,0 +1,1 @@
+"""Classifiers that recipes share. Each can write itself into an ONNX graph."""

@@ -1,0 +1,1 @@
+"""One module for each way to make a model; `registry` names them."""

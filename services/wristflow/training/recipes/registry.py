@@ -1,0 +1,25 @@
+"""The choices of `--method`. A new one is one module and one line here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wristflow.errors import WristflowError
+
+if TYPE_CHECKING:
+    from wristflow.training.recipe import Recipe
+
+# By name and not by import, so that `--help` can list them without loading scikit-learn.
+RECIPES = {
+    "office": "office.OfficeRecipe",
+    "scrts": "scrts.ScrtsRecipe",
+}
+
+DEFAULT_RECIPES = {"counts": "office", "raw": "scrts"}
+
+
+def recipe_type(name: str) -> "type[Recipe[Any]]":
+    if name not in RECIPES:
+        raise WristflowError(f"there is no method {name!r}; choose one of: {', '.join(RECIPES)}")
+    module, _, attribute = RECIPES[name].partition(".")
+    found: type[Recipe[Any]] = getattr(import_module(f"{__package__}.{module}"), attribute)
+    return found
