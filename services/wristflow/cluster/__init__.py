@@ -1,0 +1,1 @@
+"""How to reach a Kafka cluster, and the topics on it."""

@@ -1,0 +1,148 @@
+"""Where Kafka is and what our topics are called: the source of every client's settings."""
+
+import os
+import re
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from wristflow.cluster.security import Security
+from wristflow.errors import WristflowError
+
+DEFAULT_BROKERS = "127.0.0.1:9092"
+DEFAULT_PREFIX = "wristflow"
+DEFAULT_PARTITIONS = 12
+MAX_PARTITIONS = 10_000
+
+MAX_SAMPLES_BATCH_BYTES = 1_048_588
+"""What the samples topic takes at once: Kafka's default."""
+
+MAX_MESSAGE_BYTES = 8 * 1024 * 1024
+"""What every other topic takes, and what clients must be able to send."""
+
+MAX_ORIGINAL_BYTES = 4 * 1024 * 1024
+"""The key and value that a dead letter has room for, as base64. Its own key fits beside them."""
+
+_ADDRESS = re.compile(
+    r"(?P<host>\[[0-9A-Fa-f:.]+\]|[\w-]{1,63}(\.[\w-]{1,63})*\.?)(:(?P<port>\d{1,5}))?", re.ASCII
+)
+_PREFIX = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}")
+
+
+class Topics(NamedTuple):
+    samples: str
+    windows: str
+    predictions: str
+    dead_letters: str
+    ticks: str
+    changelog: str
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """One installation: its brokers, its topics, and how to sign in.
+
+    `partitions` and `replication_factor` shape new topics. Left out, they follow the topics that
+    exist, or else are 12, and as many brokers as there are up to 3.
+    """
+
+    brokers: str = DEFAULT_BROKERS
+    prefix: str = DEFAULT_PREFIX
+    partitions: int | None = None
+    replication_factor: int | None = None
+    security: Security = field(default_factory=Security)
+
+    def __post_init__(self) -> None:
+        _split_addresses(self.brokers)
+        if not _PREFIX.fullmatch(self.prefix):
+            raise WristflowError(
+                f"{self.prefix!r} cannot start a topic's name; "
+                "use up to 200 letters, digits, dots, dashes and underscores"
+            )
+        if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:
+            raise WristflowError(f"--partitions must be from 1 to {MAX_PARTITIONS:,}")
+        if self.replication_factor is not None and not 1 <= self.replication_factor <= 100:
+            raise WristflowError("--replication-factor must be from 1 to 100")
+
+    @classmethod
+    def from_environment(cls) -> "Cluster":
+        """What the WRISTFLOW_* variables say, as the commands read them."""
+        return cls(
+            _variable("brokers") or DEFAULT_BROKERS,
+            _variable("prefix") or DEFAULT_PREFIX,
+            _whole_number("partitions"),
+            _whole_number("replication_factor"),
+            Security(**{each.name: _variable(each.name) for each in fields(Security)}),
+        )
+
+    def environment(self) -> dict[str, str]:
+        """The variables that give a child process this cluster, whatever it inherits.
+
+        A secret stays off the child's command line this way. An empty value means "not set".
+        """
+        values = vars(self) | vars(self.security)
+        del values["security"]
+        return {f"WRISTFLOW_{name.upper()}": str(value or "") for name, value in values.items()}
+
+    @property
+    def addresses(self) -> list[str]:
+        return _split_addresses(self.brokers)
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(*(f"{self.prefix}.{name.replace('_', '-')}" for name in Topics._fields))
+
+    def group(self, role: str) -> str:
+        """The consumer group of a role, and the stem of its transactional ids."""
+        return f"{self.prefix}.{role}"
+
+    def client_settings(self) -> dict[str, Any]:
+        """Address and security, as keyword arguments for any kafka-python or aiokafka client."""
+        return {"bootstrap_servers": self.addresses, **self.security.client_settings()}
+
+    def faust_settings(self) -> dict[str, Any]:
+        """Address, security and size limits, as keyword arguments for `faust.App`."""
+        from faust.auth import SASLCredentials, SSLCredentials
+
+        client = self.security.client_settings()
+        credentials: SASLCredentials | SSLCredentials | None = None
+        if self.security.uses_sasl:
+            # Faust uses TLS with SASL only if the context is inside the credentials.
+            credentials = SASLCredentials(
+                username=client["sasl_plain_username"],
+                password=client["sasl_plain_password"],
+                mechanism=client["sasl_mechanism"],
+                ssl_context=client.get("ssl_context"),
+            )
+        elif self.security.uses_tls:
+            credentials = SSLCredentials(client["ssl_context"])
+        return {
+            "broker": [f"kafka://{address}" for address in self.addresses],
+            "broker_credentials": credentials,
+            "producer_max_request_size": MAX_MESSAGE_BYTES,
+        }
+
+
+def _split_addresses(brokers: str) -> list[str]:
+    addresses = []
+    for entry in brokers.split(","):
+        match = _ADDRESS.fullmatch(entry.strip().removeprefix("kafka://"))
+        if not match or not 0 < int(match["port"] or 9092) < 65_536:
+            # What comes before an @ is likely a password.
+            shown = entry.rpartition("@")[2]
+            raise WristflowError(
+                f"{shown!r} is not a broker's address alone; write HOST:PORT, with commas between"
+            )
+        addresses.append(f"{match['host']}:{match['port'] or 9092}")
+    return addresses
+
+
+def _variable(name: str) -> str | None:
+    return os.environ.get(f"WRISTFLOW_{name.upper()}") or None
+
+
+def _whole_number(name: str) -> int | None:
+    text = _variable(name)
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        raise WristflowError(f"WRISTFLOW_{name.upper()} is {text!r}; set a whole number") from None
