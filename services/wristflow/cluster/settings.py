@@ -93,7 +93,7 @@ class Cluster:
 
     def group(self, role: str) -> str:
         """The consumer group of a role, and the stem of its transactional ids."""
-        return f"{self.prefix}.{role}"
+        return f"{self.prefix}-{role}"
 
     def client_settings(self) -> dict[str, Any]:
         """Address and security, as keyword arguments for any kafka-python or aiokafka client."""

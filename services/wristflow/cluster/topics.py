@@ -42,7 +42,7 @@ def topic_settings(cluster: Cluster) -> dict[str, dict[str, str]]:
         topics.windows: kept(400 * _DAY_MS),
         topics.predictions: kept(400 * _DAY_MS),
         topics.dead_letters: kept(14 * _DAY_MS),
-        topics.ticks: kept(_HOUR_MS) | {"segment.ms": str(_HOUR_MS)},
+        topics.ticks: kept(_HOUR_MS) | {_TIMESTAMPS: "LogAppendTime", "segment.ms": str(_HOUR_MS)},
         # The open segment is never compacted and recovery reads all of it, so it is kept small.
         topics.changelog: {
             _CLEANUP: "compact",
@@ -119,17 +119,16 @@ def _partition_counts(admin: Any, names: list[str]) -> dict[str, int]:
 
 
 def _agreed_partitions(cluster: Cluster, existing: Mapping[str, int]) -> int:
-    """Samples, ticks and state must be split alike. The other topics may be split in any way."""
-    topics = cluster.topics
-    alike = [name for name in (topics.samples, topics.changelog, topics.ticks) if name in existing]
+    """A device has the same partition number on every topic, so all must be split alike."""
+    alike = [name for name in cluster.topics if name in existing]
     if not alike:
         return cluster.partitions or DEFAULT_PARTITIONS
     first, count = alike[0], existing[alike[0]]
     for name in alike:
         if existing[name] != count:
             raise WristflowError(
-                f"{first} has {count} partitions but {name} has {existing[name]}, so devices "
-                "would be parted from their state; start anew under another --prefix"
+                f"{first} has {count} partitions but {name} has {existing[name]}, and all "
+                "must have the same; make the odd one anew, or start under another --prefix"
             )
     if cluster.partitions not in (None, count):
         raise WristflowError(
