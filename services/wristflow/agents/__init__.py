@@ -1,0 +1,1 @@
+"""The Faust agents: the windower, the scorer, and their delivery, health and metrics."""
