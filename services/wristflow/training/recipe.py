@@ -87,8 +87,9 @@ class Recipe(ABC, Generic[_Options]):
     """The name of its feature method."""
     options_type: type[_Options]
 
+    signals: ClassVar[tuple[Signal, ...]] = ("counts", "raw")
     context: tuple[str, ...] = ()
-    """Contexts whose columns follow the method's."""
+    """Contexts whose columns follow the method's. A recipe with any reads counts only."""
     overlap: int = 1
     """Unless the user says otherwise, this many training windows start within one's length."""
     gains: tuple[float, ...] = ()

@@ -1,0 +1,160 @@
+"""A data set: a folder of recordings, and the diary that labels them."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from wristflow.errors import WristflowError
+from wristflow.messages.fields import check_timezone
+from wristflow.recordings import ReadOptions, Recording, open_recording
+from wristflow.recordings.table import read_table
+from wristflow.training.labels import Diary, check_name, read_diary
+
+_LAYOUT = "a data set is a folder with labels.csv, and recordings.csv or a recordings/ folder"
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One recording of one person."""
+
+    path: Path
+    person: str
+    options: ReadOptions
+
+    def open(self) -> Recording:
+        return open_recording(self.path, self.options)
+
+    def digest(self) -> str:
+        with self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Every person in it has both a recording and labels."""
+
+    sources: tuple[Source, ...]
+    diary: Diary
+    credit: str
+    notes: list[str]
+    """What was assumed or left out, for the user to read. It grows as recordings are read."""
+
+    @property
+    def people(self) -> list[str]:
+        return sorted(self.diary, key=lambda name: (len(name) if name.isdigit() else 0, name))
+
+    def classes(self, positive: str | None = None) -> tuple[str, ...]:
+        """By name; but of two, the one looked for comes first."""
+        seconds: Counter[str] = Counter()
+        for spans in self.diary.values():
+            for span in spans:
+                seconds[span.label] += round(span.end - span.start)
+        names = sorted(seconds)
+        if positive is not None and (positive not in names or len(names) != 2):
+            raise WristflowError(
+                f"--positive names one of exactly two classes, and these are: {', '.join(names)}"
+            )
+        if len(names) != 2:
+            return tuple(names)
+
+        def rank(name: str) -> tuple[bool, bool, bool, int]:
+            is_rest = name.lower().startswith(("not_", "not ", "not-", "non_", "non-", "other"))
+            return name != positive, name.lower() != "office", is_rest, seconds[name]
+
+        return tuple(sorted(names, key=rank))
+
+
+def load_dataset(
+    folder: Path, options: ReadOptions | None = None, labels: Path | None = None
+) -> Dataset:
+    """Reads the tables only. `options` apply to every recording; a listed time zone wins."""
+    options = options or ReadOptions()
+    if not folder.is_dir():
+        cause = "this is a file" if folder.exists() else "there is no such folder"
+        raise WristflowError(f"{folder}: {cause}; {_LAYOUT}")
+    labels = labels or _find(folder, "labels", _TABLE_ENDINGS)
+    if labels is None:
+        raise WristflowError(f"{folder}: labels.csv is missing; {_LAYOUT}")
+    notes: list[str] = []
+    # The other flags describe the recordings' columns, which these tables do not share.
+    of_tables = ReadOptions(date_order=options.date_order, encoding=options.encoding)
+    listing = _find(folder, "recordings", _TABLE_ENDINGS)
+    sources = _listed(listing, options, of_tables, notes) if listing else _found(folder, options)
+    zones = {source.person: source.options.timezone for source in reversed(sources)}
+    diary = read_diary(labels, zones, of_tables, notes)
+    if not diary:
+        raise WristflowError(
+            f"{labels.name}: no row has a label; add rows of person,start,end,label"
+        )
+    if not zones.keys() & diary.keys():
+        raise WristflowError(
+            f"{labels.name} names {_some(diary)}, but the recordings are of {_some(zones)}; "
+            "use the same names, or list each file's person in recordings.csv"
+        )
+    if unrecorded := diary.keys() - zones.keys():
+        notes.append(f"left out, with labels but no recording: {_some(unrecorded)}")
+    if unlabelled := zones.keys() - diary.keys():
+        notes.append(f"left out, with a recording but no labels: {_some(unlabelled)}")
+    credit = _find(folder, "credit", (".txt", ".md"))
+    return Dataset(
+        tuple(source for source in sources if source.person in diary),
+        {person: spans for person, spans in diary.items() if person in zones},
+        credit.read_text("utf-8-sig", errors="replace").strip() if credit else "",
+        notes,
+    )
+
+
+def _some(names: Iterable[str]) -> str:
+    listed = sorted(names)
+    return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more" if len(listed) > 5 else "")
+
+
+def _find(folder: Path, stem: str, endings: tuple[str, ...]) -> Path | None:
+    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
+    return next((files[stem + ending] for ending in endings if stem + ending in files), None)
+
+
+def _listed(
+    listing: Path, options: ReadOptions, of_tables: ReadOptions, notes: list[str]
+) -> list[Source]:
+    table = read_table(listing, ("file", "person"), optional=("timezone",), options=of_tables)
+    notes += table.notes
+    sources: dict[Path, Source] = {}
+    for row in table.rows:
+        place = f"{listing.name}, line {row.line}"
+        name = row["file"].replace("\\", "/")
+        places = (listing.parent / name, listing.parent / "recordings" / name)
+        path = next((path for path in places if name.isprintable() and path.is_file()), None)
+        if path is None:
+            raise WristflowError(
+                f"{place}: there is no file {row['file']!r}; give its path within the folder"
+            )
+        try:
+            zone = check_timezone(row["timezone"]) if row["timezone"] else options.timezone
+        except (ValueError, WristflowError) as error:
+            raise WristflowError(f"{place}: {error}") from None
+        person = check_name(row.name("person"), "person", place)
+        source = Source(path, person, replace(options, timezone=zone))
+        if sources.setdefault(path.resolve(), source).person != person:
+            raise WristflowError(
+                f"{place}: {row['file']!r} is listed for two people; a recording has one wearer"
+            )
+    if not sources:
+        raise WristflowError(f"{listing.name}: it lists no file; add rows of file,person,timezone")
+    return list(sources.values())
+
+
+def _found(folder: Path, options: ReadOptions) -> list[Source]:
+    """With no listing, a file is named after its person, or lies in a folder that is."""
+    sources = []
+    for path in sorted((folder / "recordings").rglob("*")):
+        parts = path.relative_to(folder / "recordings").parts
+        if path.is_file() and not any(part.startswith(".") for part in parts):
+            person = parts[0] if len(parts) > 1 else Path(path.name.removesuffix(".gz")).stem
+            sources.append(Source(path, check_name(person, "person", "recordings/"), options))
+    if not sources:
+        raise WristflowError(f"{folder}: it has no recordings; {_LAYOUT}")
+    return sources

@@ -1,0 +1,139 @@
+"""A diary: who did what from when to when, and the label that this gives a window."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from wristflow.arrays import IntArray
+from wristflow.errors import WristflowError
+from wristflow.messages.results import UNKNOWN
+from wristflow.recordings import ReadOptions
+from wristflow.recordings.table import read_table
+
+MAX_CLASSES = 100
+MAX_NAME_CHARS = 100
+MAX_WINDOWS = 2_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """[start, end) in Unix seconds."""
+
+    start: float
+    end: float
+    label: str
+    line: int
+
+
+Diary = dict[str, list[Span]]
+"""Each person's spans, in order and apart."""
+
+
+def check_name(name: str, what: str, place: str) -> str:
+    """People and classes are printed in tables and logs, so their names are plain text."""
+    if not name:
+        raise WristflowError(f"{place}: the {what} is empty; fill it in, or delete the row")
+    if not name.isprintable() or len(name) > MAX_NAME_CHARS:
+        raise WristflowError(
+            f"{place}: the {what} {name[:40]!r} is not plain text of at most {MAX_NAME_CHARS} "
+            "characters; rename it"
+        )
+    return name
+
+
+def read_diary(
+    path: Path, zones: Mapping[str, str | None], options: ReadOptions, notes: list[str]
+) -> Diary:
+    """Times with no offset are read in the person's zone. What was left out goes in `notes`."""
+    table = read_table(path, required=("person", "start", "end", "label"), options=options)
+    people = [row.name("person") for row in table.rows]
+    labels = [" ".join(row.name("label").split()) for row in table.rows]
+    # Someone with no recording is left out later; meanwhile any zone lets their times be read.
+    starts, ends = table.times(
+        ("start", "end"), zones=[zones.get(person, "UTC") for person in people]
+    )
+    notes += table.notes
+    spelling = _one_spelling(labels, path, notes)
+    diary: Diary = defaultdict(list)
+    for row, person, label, start, end in zip(
+        table.rows, people, labels, starts, ends, strict=True
+    ):
+        place = f"{path.name}, line {row.line}"
+        if label not in spelling:
+            continue
+        if not end > start:
+            raise WristflowError(
+                f"{place}: the end {row['end']!r} is not after the start {row['start']!r}; "
+                "correct it (a span past midnight ends on the next date)"
+            )
+        span = Span(float(start), float(end), check_name(spelling[label], "label", place), row.line)
+        diary[check_name(person, "person", place)].append(span)
+    return {person: _kept_apart(spans, path) for person, spans in diary.items()}
+
+
+def _one_spelling(labels: Sequence[str], path: Path, notes: list[str]) -> dict[str, str]:
+    """Maps each label to its commonest spelling. One that names no class is left out."""
+    commonest: dict[str, str] = {}
+    spelling = {}
+    for label, rows in Counter(labels).most_common():
+        if label.casefold() in ("", UNKNOWN):
+            what = f"the label {label!r}" if label else "no label"
+            notes.append(f"{path.name}: rows with {what} count as unlabelled ({rows:,})")
+            continue
+        spelling[label] = commonest.setdefault(label.casefold(), label)
+        if spelling[label] != label:
+            notes.append(f"{path.name}: {label!r} is read as {spelling[label]!r}")
+    if len(commonest) > MAX_CLASSES:
+        raise WristflowError(
+            f"{path.name}: {len(commonest):,} different labels are over the limit of "
+            f"{MAX_CLASSES}; the label column should hold class names, not free text"
+        )
+    return spelling
+
+
+def _kept_apart(spans: list[Span], path: Path) -> list[Span]:
+    """Repeated rows count once. Two labels for one moment cannot both be right."""
+    apart: list[Span] = []
+    for span in sorted(spans, key=lambda span: (span.start, span.end)):
+        if apart and span.start < apart[-1].end:
+            before = apart[-1]
+            if span.label != before.label:
+                raise WristflowError(
+                    f"{path.name}: line {before.line} ({before.label}) and line {span.line} "
+                    f"({span.label}) overlap for one person; end one where the other starts"
+                )
+            if span.end <= before.end:
+                continue
+            apart[-1] = replace(before, end=span.end, line=span.line)
+        else:
+            apart.append(span)
+    return apart
+
+
+def label_windows(
+    spans: Sequence[Span], classes: Sequence[str], window_s: int, offset_s: int = 0
+) -> tuple[IntArray, IntArray]:
+    """The start and class of each window of which one label covers more than half."""
+    edges = np.array([(span.start, span.end) for span in spans]) - offset_s
+    firsts = np.floor(edges[:, 0] / window_s).astype(np.int64)
+    stops = np.ceil(edges[:, 1] / window_s).astype(np.int64)
+    if (stops - firsts).sum() > MAX_WINDOWS:
+        longest = spans[int(np.argmax(stops - firsts))]
+        raise WristflowError(
+            f"one person's labels cover over {MAX_WINDOWS:,} windows; check the dates on line "
+            f"{longest.line} of the labels, or use a longer --window"
+        )
+    starts = np.unique(np.concatenate(list(map(np.arange, firsts, stops)))) * window_s
+    labels = np.full(len(starts), -1)
+    for index, name in enumerate(classes):
+        own = edges[[span.label == name for span in spans]]
+        if len(own):
+            # Seconds under this label before each edge; a window's share is a difference.
+            after = np.cumsum(own[:, 1] - own[:, 0])
+            so_far = np.column_stack([np.append(0, after[:-1]), after]).ravel()
+            ends = np.interp([starts, starts + window_s], own.ravel(), so_far)
+            labels[ends[1] - ends[0] > window_s / 2 + 1e-4] = index
+    return starts[labels >= 0] + offset_s, labels[labels >= 0]

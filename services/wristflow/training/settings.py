@@ -1,0 +1,185 @@
+"""Everything that decides a training run, and the choices made where the user makes none."""
+
+from collections.abc import Mapping
+from statistics import median
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
+
+from wristflow.errors import WristflowError
+from wristflow.features.protocol import Shape
+from wristflow.features.spec import FeatureSpec
+from wristflow.model.metadata import Metadata
+from wristflow.signal.chunks import Chunk, Counts, Irregular
+from wristflow.training.dataset import Dataset, Source
+from wristflow.training.recipe import Recipe, Signal
+from wristflow.training.recipes.registry import DEFAULT_RECIPES, recipe_type
+
+RAW_BELOW_S = 300
+"""On raw recordings, a shorter window holds too few epochs, and reads the signal itself."""
+
+_WINDOWS_S = (3_600, 1_800, 900, 600, 300, 120, 60)
+_EPOCHS_S = (60, 30, 15, 10, 5, 2, 1)
+_ENOUGH_EPOCHS = 30
+_FLAGS = {"window_s": "--window", "epoch_s": "--epoch", "rate_hz": "--model-rate"}
+
+
+class Settings(BaseModel):
+    """Stored in the model, so that `evaluate` can fit it again."""
+
+    model_config = ConfigDict(frozen=True)
+
+    method: str
+    """A recipe's name."""
+    signal: Signal
+    window_s: int
+    epoch_s: int | None = None
+    rate_hz: int | None = None
+    overlap: int = Field(default=1, ge=1, le=60)
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    classes: tuple[str, ...]
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+    @classmethod
+    def of_model(cls, metadata: Metadata) -> "Settings":
+        stored = metadata.training.settings if metadata.training else {}
+        grid = metadata.spec.model_dump(exclude={"params", "context"})
+        return cls.model_validate(grid | stored | {"classes": metadata.classes})
+
+    @property
+    def grid(self) -> FeatureSpec:
+        """A spec that says only how the signal is cut into steps and windows."""
+        return FeatureSpec(
+            signal=self.signal,
+            epoch_s=self.epoch_s,
+            rate_hz=self.rate_hz,
+            window_s=self.window_s,
+            method=self.method,
+        )
+
+    @property
+    def offsets_s(self) -> list[int]:
+        """Where training windows start, from the start of a tumbling one: at 0, and between."""
+        unit_s = self.epoch_s or 1
+        units = self.window_s // unit_s
+        return sorted({part * units // self.overlap * unit_s for part in range(self.overlap)})
+
+    def recipe(self) -> Recipe[Any]:
+        grid = self.grid
+        shape = Shape(grid.steps_per_window, grid.channels, grid.step_s)
+        return recipe_type(self.method)(self.options, shape, self.signal)
+
+    def __str__(self) -> str:
+        step = f"raw signal at {self.rate_hz} Hz" if self.rate_hz else f"{self.epoch_s} s epochs"
+        chosen = "".join(f", {name} {value}" for name, value in self.options.items() if value)
+        return f"method {self.method}, {self.window_s} s windows of {step}{chosen}"
+
+
+def choose_settings(
+    dataset: Dataset,
+    *,
+    method: str | None = None,
+    signal: Signal | None = None,
+    window_s: int | None = None,
+    epoch_s: int | None = None,
+    rate_hz: int | None = None,
+    overlap: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    positive: str | None = None,
+    seed: int = 0,
+) -> Settings:
+    """Fills in what is not given, from the kind of the recordings and the length of the labels."""
+    classes = dataset.classes(positive)
+    if len(classes) < 2:
+        raise WristflowError(
+            f"every label is {classes[0]!r}; label some other time too, for time with no row "
+            "is unlabelled and is not learned from"
+        )
+    named = recipe_type(method) if method else None
+    firsts = {source.path.name: _first_chunk(source) for source in dataset.sources}
+    epochs_s = {name: first.epoch_s for name, first in firsts.items() if isinstance(first, Counts)}
+    possible = named.signals if named else Recipe.signals
+    signal = signal or ("raw" if rate_hz else "counts" if epoch_s else None)
+    if signal is None and (epochs_s or "raw" not in possible):
+        signal = "counts"
+    if signal == "raw" and epochs_s:
+        raise WristflowError(
+            f"{next(iter(epochs_s))} holds counts, not raw signal; leave out --signal and "
+            "--model-rate"
+        )
+    if window_s is None:
+        window_s = _window_s(dataset, signal, (named or Recipe).raw_window_s)
+    signal = signal or ("raw" if window_s < RAW_BELOW_S else "counts")
+    if signal not in possible:
+        raise WristflowError(f"the method {method} reads {possible[0]} only; choose another")
+    method = method or DEFAULT_RECIPES[signal]
+    if signal == "counts":
+        epoch_s = _epoch_s(epoch_s, window_s, epochs_s)
+    elif rate_hz is None:
+        usual_hz = round(median(map(_rate_hz, firsts.values())))
+        rate_hz = min(usual_hz, recipe_type(method).most_rate_hz)
+    try:
+        settings = Settings(
+            method=method,
+            signal=signal,
+            window_s=window_s,
+            epoch_s=epoch_s,
+            rate_hz=rate_hz,
+            overlap=1 if overlap is None else overlap,
+            options=dict(options or {}),
+            classes=classes,
+            seed=seed,
+        )
+        recipe = settings.recipe()
+    except ValidationError as error:
+        first = error.errors()[0]
+        flags = "".join(f"{_FLAGS.get(str(name), f'--{name}')}: " for name in first["loc"][:1])
+        raise WristflowError(flags + first["msg"].removeprefix("Value error, ")) from None
+    # Defaults are written out, so that the stored settings outlive a change to them.
+    resolved = recipe.options.model_dump(mode="json")
+    return settings.model_copy(update={"options": resolved, "overlap": overlap or recipe.overlap})
+
+
+def _first_chunk(source: Source) -> Chunk:
+    first = next(iter(source.open().chunks()), None)
+    if first is None:
+        raise WristflowError(f"{source.path.name}: it holds no data; take it out of the data set")
+    return first
+
+
+def _rate_hz(chunk: Chunk) -> float:
+    if not isinstance(chunk, Irregular):
+        return 1 / chunk.step_s
+    steps_s = np.diff(chunk.times)
+    return 1 / float(np.median(steps_s[steps_s > 0])) if steps_s.any() else 30.0
+
+
+def _window_s(dataset: Dataset, signal: Signal | None, raw_window_s: int) -> int:
+    """An hour for a diary of hours; less where a usual label would not fill half of one."""
+    runs_s = []
+    for spans in dataset.diary.values():
+        for before, span in zip([None, *spans], spans, strict=False):
+            if before is None or (before.end, before.label) != (span.start, span.label):
+                runs_s.append(0.0)
+            runs_s[-1] += span.end - span.start
+    usual_s = median(runs_s)
+    if signal == "raw" or (signal is None and usual_s < 1_800):
+        return raw_window_s
+    return next((length for length in _WINDOWS_S if length <= usual_s), _WINDOWS_S[-1])
+
+
+def _epoch_s(wanted: int | None, window_s: int, recorded_s: Mapping[str, float]) -> int:
+    """The longest usual epoch that leaves a window enough of them, or else the shortest."""
+    own = {round(length) for length in recorded_s.values() if length >= 1}
+    candidates = [wanted] if wanted is not None else sorted({*_EPOCHS_S, *own}, reverse=True)
+    for name, length in recorded_s.items():
+        candidates = [epoch for epoch in candidates if abs(epoch / length % 1) < 1e-9]
+        if not candidates:
+            raise WristflowError(
+                f"{name} has epochs of {length:g} s, which cannot be split; "
+                f"use an --epoch that is a multiple of {length:g}"
+            )
+    fitting = [epoch for epoch in candidates if epoch > 0 and window_s % epoch == 0]
+    enough = [epoch for epoch in fitting if window_s // epoch >= _ENOUGH_EPOCHS]
+    return enough[0] if enough else (fitting or candidates)[-1]

@@ -1,0 +1,95 @@
+"""A report as plain text."""
+
+from collections.abc import Sequence
+
+from wristflow.training.metrics import METRICS
+from wristflow.training.report import MODEL, NO_ZONE, RAW_WINDOW, RULE, Figures, Report
+
+_TITLES = {
+    MODEL: "model",
+    NO_ZONE: "no time zone",
+    RAW_WINDOW: "raw window",
+    RULE: "nine to six",
+}
+_HEADS = ("accuracy", "balanced", "TPR", "TNR", "AUC", "Brier", "ECE", "unknown")
+
+
+def _table(rows: Sequence[Sequence[object]]) -> str:
+    cells = [[_cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in cells
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"{value[0]:.2f}-{value[1]:.2f}"
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _metrics(figures: Figures) -> list[object]:
+    return [figures[name] for name in METRICS]
+
+
+def overview(report: Report) -> str:
+    """The pooled scores of the model and its baselines."""
+    people = "1 person" if report.people == 1 else f"{report.people} people"
+    rows: list[list[object]] = [["", *_HEADS]]
+    leads = []
+    for name, result in report.results.items():
+        rows.append([_TITLES[name], *_metrics(result.overall)])
+        if result.intervals:
+            rows.append(["  95%", *(result.intervals[metric] for metric in METRICS)])
+        if name in (RAW_WINDOW, RULE) and result.model_lead is not None:
+            ends = result.model_lead_interval
+            spread = f" (95%: {ends[0]:+.3f} to {ends[1]:+.3f})" if ends else ""
+            leads.append(
+                f"Balanced accuracy against {_TITLES[name]}: {result.model_lead:+.3f}{spread}"
+            )
+    first, second, *more = report.classes
+    counting = (
+        "TPR, TNR and AUC are means over the classes. Unknown or no answer counts as wrong."
+        if more
+        else f"TPR is for {first}. Unknown or no answer counts as {second}."
+    )
+    heading = f"{report.windows:,} labelled windows of {people}; {report.protocol}"
+    return "\n".join([heading, "", _table(rows), "", *leads, counting])
+
+
+def in_full(report: Report) -> str:
+    return "\n\n".join([overview(report), _people(report), _classes(report), _calibration(report)])
+
+
+def _people(report: Report) -> str:
+    baselines = [name for name in (RAW_WINDOW, RULE) if name in report.results]
+    rows: list[list[object]] = [["person", "windows", *_HEADS, *map(_TITLES.get, baselines)]]
+    for person, figures in report.results[MODEL].per_person.items():
+        beside = [
+            report.results[name].per_person[person]["balanced_accuracy"] for name in baselines
+        ]
+        rows.append([person, figures["windows"], *_metrics(figures), *beside])
+    title = "By person" + (", beside each baseline's balanced accuracy" if baselines else "")
+    return f"{title}\n{_table(rows)}"
+
+
+def _classes(report: Report) -> str:
+    result = report.results[MODEL]
+    answers = report.classes if len(report.classes) == 2 else (*report.classes, "unknown")
+    rows: list[list[object]] = [["class", "windows", "TPR", "TNR", "precision", *answers]]
+    for (label, figures), called in zip(result.per_class.items(), result.confusion, strict=True):
+        own = [figures[name] for name in ("windows", "tpr", "tnr", "precision")]
+        rows.append([label, *own, *called[: len(answers)]])
+    return f"By class, and what its windows were called\n{_table(rows)}"
+
+
+def _calibration(report: Report) -> str:
+    subject = report.classes[0] if len(report.classes) == 2 else "the likeliest class"
+    rows: list[list[object]] = [["probability", "windows", "stated", "observed"]]
+    for part in report.results[MODEL].calibration:
+        span = f"{part.low:.1f}-{part.low + 0.1:.1f}"
+        rows.append([span, part.windows, part.stated, part.observed])
+    return f"Calibration of {subject}\n{_table(rows)}"
