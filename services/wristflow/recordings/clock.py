@@ -1,0 +1,174 @@
+"""From what a device's clock read to Unix time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from wristflow.arrays import FloatArray
+from wristflow.errors import WristflowError
+from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.recordings.dates import DAY_S, settle_order, stamps_of, written
+from wristflow.recordings.numbers import number
+from wristflow.recordings.options import ReadOptions
+
+LATEST_TIME = 4_102_444_800.0
+"""2100-01-01."""
+
+TICKS_AT_1970 = 621_355_968_000_000_000
+TICKS_PER_S = 10_000_000
+"""ActiGraph files count .NET ticks from the year 1."""
+
+SERIAL_AT_1970 = 25_569
+"""Spreadsheets count days from 1900."""
+
+NO_ZONE = (
+    "its times carry no time zone, so they are read as UTC and a model that reads the clock "
+    "answers from movement alone; pass --timezone, such as Europe/Madrid"
+)
+NO_LOCAL_CLOCK = (
+    "the wearer's time zone is unknown, so a model that reads the clock answers from movement "
+    "alone; pass --timezone, such as Europe/Madrid"
+)
+
+
+def given_start(options: ReadOptions) -> tuple[float, float | None] | None:
+    """--start as a clock's reading, and its offset if it has one."""
+    if options.start is None:
+        return None
+    found = stamps_of(options.start)
+    order = options.date_order or settle_order([pa.array([options.start])])[0]
+    wall, offset = float(found.wall(order)[0]), float(found.offsets[0])
+    if np.isnan(wall):
+        wall, offset = number(options.start), 0.0
+    if not EARLIEST_TIME <= wall < LATEST_TIME:
+        raise WristflowError("--start must be a time after 2000, like 2026-03-02T09:00:00+01:00")
+    return wall, None if np.isnan(offset) else offset
+
+
+def offset_at_wall(wall: float, zone: str, later: bool = False) -> float:
+    """The zone's offset when its clocks read `wall`: the first time that they did, or `later`."""
+    local = datetime.fromtimestamp(wall, UTC).replace(tzinfo=ZoneInfo(zone), fold=int(later))
+    offset = local.utcoffset()
+    return offset.total_seconds() if offset else 0.0
+
+
+def place_zone(name: str) -> str | None:
+    """The name if it is a place's time zone. UTC in a file says nothing of where the wearer is."""
+    try:
+        return name if "/" in name and not name.startswith("Etc/") and ZoneInfo(name) else None
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def spell_offset(offset_s: float) -> str:
+    minutes = round(abs(offset_s) / 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
+
+
+@dataclass(frozen=True, slots=True)
+class Zoning:
+    """How one file's local times are to be read."""
+
+    zone: str | None
+    """The wearer's time zone."""
+    fixed_offset_s: float | None
+    """Set if the times are read with this offset and not by the zone."""
+
+    @classmethod
+    def choose(
+        cls, zone: str | None, stated_s: float | None, first: float, note: Callable[[str], None]
+    ) -> "Zoning":
+        """From the user's zone, the offset that the file states, and its first local time."""
+        if zone is not None:
+            offset = offset_at_wall(first, zone)
+            if stated_s is not None and stated_s != offset:
+                note(
+                    f"the file says its clock was at {spell_offset(stated_s)}, but {zone} was at "
+                    f"{spell_offset(offset)}; going by --timezone"
+                )
+            return cls(zone, None)
+        if stated_s is None:
+            note(NO_ZONE)
+            return cls(None, 0.0)
+        hours, part = divmod(round(stated_s), 3600)
+        if part or not -12 <= hours <= 14:
+            note(NO_LOCAL_CLOCK)
+            return cls(None, stated_s)
+        note(
+            f"the wearer's clock is taken to stay at {spell_offset(stated_s)}, as the file says; "
+            "pass --timezone to follow summer time"
+        )
+        return cls(f"Etc/GMT{-hours:+}", stated_s)  # These zones' signs are reversed.
+
+    def unix(self, wall: float) -> float:
+        if self.fixed_offset_s is not None or self.zone is None:
+            return wall - (self.fixed_offset_s or 0.0)
+        return wall - offset_at_wall(wall, self.zone)
+
+
+class Clock:
+    """Converts one pass over a file's local times, batch by batch.
+
+    A wearable keeps the offset that it was started with, whereas a phone follows summer time.
+    The rows show which this is: a clock that follows skips an hour, or repeats one.
+    """
+
+    def __init__(self, zoning: Zoning, note: Callable[[str], None], follows: bool) -> None:
+        """`follows` is the answer for when a gap in the data hides the change."""
+        self._zone = zoning.zone if zoning.fixed_offset_s is None else None
+        self._offset = zoning.fixed_offset_s or 0.0
+        self._note = note
+        self._follows = follows
+        self._last: float | None = None
+
+    def unix(self, walls: FloatArray) -> FloatArray:
+        times = walls - self._offset
+        rows = np.flatnonzero(np.isfinite(walls))
+        while self._zone is not None and len(rows):
+            if self._last is None:
+                self._last = float(walls[rows[0]])
+                self._offset = offset_at_wall(self._last, self._zone)
+            turn = self._next_turn(walls[rows], self._zone, self._last)
+            times[rows] = walls[rows] - self._offset
+            if turn is None:
+                self._last = float(walls[rows[-1]])
+                break
+            row, offset = turn
+            self._last = float(walls[rows[row]])
+            rows = rows[row:]
+            if offset is None:
+                self._note(
+                    f"its clock did not change with summer time on {written(self._last)[:10]}, "
+                    f"so all its times are read as {spell_offset(self._offset)}"
+                )
+                self._zone = None
+            else:
+                self._offset = offset
+        return times
+
+    def _next_turn(
+        self, walls: FloatArray, zone: str, last: float
+    ) -> tuple[int, float | None] | None:
+        """The first row past a change of offset, with the new one, or None if it is ignored."""
+        # Offsets change on a quarter hour, so only a step over one, or back, needs a look.
+        before = np.r_[last, walls[:-1]]
+        for row in np.flatnonzero((walls // 900 != before // 900) | (walls < before - 900)):
+            previous, wall = float(before[row]), float(walls[row])
+            first, second = offset_at_wall(wall, zone), offset_at_wall(wall, zone, later=True)
+            if first < second:
+                return int(row), None  # An hour that the zone skipped.
+            if first > second:
+                if self._offset == first and wall < previous - (first - second) / 2:
+                    return int(row), second
+            elif first != self._offset:
+                repeated = offset_at_wall(previous, zone) > offset_at_wall(previous, zone, True)
+                if repeated and 0 < wall - previous < 900:
+                    return int(row), None
+                skipped = 0 <= wall - previous - (first - self._offset) <= 900
+                far = abs(wall - previous) > 30 * DAY_S
+                return int(row), (first if skipped or far or self._follows else None)
+        return None

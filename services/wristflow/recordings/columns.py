@@ -1,0 +1,263 @@
+"""Which columns hold the time and the axes: by their names, or else by what is in them."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+
+from wristflow.errors import WristflowError
+from wristflow.recordings.dates import is_clock_time, is_date, stamps_of
+from wristflow.recordings.numbers import number
+from wristflow.recordings.options import SECONDS_PER_UNIT, g_per
+from wristflow.recordings.sheet import Sheet
+
+_ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
+_AXIS = re.compile(rf"({_ACCELERATION}|g|m|gyro?|mag|axis)?([xyz])(acc\w*|axis|val\w*)?")
+_OTHER_SENSOR = re.compile(r"\b(g|m|w|b|gyr\w*|mag\w*|rot\w*|orient\w*|pos\w*|gravity|angle\w*)\b")
+_NO_GRAVITY = re.compile(r"\b(linear|lin|user|body)\b")
+_TIME = re.compile(
+    r"\b(t|ts|time\w*|\w*time|stamp|date|unix\w*|epoch|utc|elapsed|sec|secs|seconds|millis\w*"
+    r"|nanos\w*|zeit\w*|tiempo|temps|tempo|tijd)\b"
+)
+_TIME_UNITS = {"sec": "s", "second": "s", "milli": "ms", "micro": "us", "μs": "us", "nano": "ns"}
+_MAGNITUDE = {"vm", "vectormagnitude", "vmcounts", "counts"}
+_WAY_OUT = "name them time,x,y,z, or pass --columns with their names or numbers"
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    time: tuple[int, ...]
+    """None, one, or a date and a time of day."""
+    values: tuple[int, ...]
+    """x, y and z, or the counts' magnitude alone."""
+    is_counts: bool = False
+    unit: str | None = None
+    time_unit: str | None = None
+    names: tuple[str, ...] = ()
+
+    def name(self, column: int) -> str:
+        named = column < len(self.names) and self.names[column]
+        return f"column {self.names[column][:40]!r}" if named else f"column {column + 1}"
+
+
+def _words(name: str) -> list[str]:
+    """A name's words, without what is in brackets."""
+    name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name)[:100])
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[xyz])[_ ](m?g|m.?s\^?2)$", "", name.lower()))
+
+
+def key(name: str) -> str:
+    return "".join(_words(name))
+
+
+def _stated_unit(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name).lower()
+    if stated := re.search(r"[(\[]+\s*([^()\[\]]*?)\s*[)\]]", name):
+        return stated[1]
+    last = re.split(r"[_ ]", name.strip())[-1]
+    return {"ms2": "m/s2", "mps2": "m/s2"}.get(last, last)
+
+
+def _time_unit(name: str) -> str | None:
+    unit = _stated_unit(name)
+    known = (short for start, short in _TIME_UNITS.items() if unit.startswith(start))
+    return unit if unit in SECONDS_PER_UNIT else next(known, None)
+
+
+def column_names(sheet: Sheet) -> list[str]:
+    """From the heading that looks most like names, with any units from a row below it."""
+    width = len(sheet.sample[0])
+
+    def known(row: list[str]) -> int:
+        return sum(
+            bool(_TIME.search(" ".join(_words(cell))))
+            or any(map(_AXIS.fullmatch, _words(cell)))
+            or key(cell) in {*_MAGNITUDE, "axis1", "axis2", "axis3", "pim"}
+            for cell in row[:200]
+        )
+
+    rows = [row for row in sheet.headings if sum(map(bool, row)) >= 2]
+    if not rows:
+        return [""] * width
+    best = max(reversed(rows), key=known)
+    if not known(best) and sum(map(bool, best)) < width - 1:
+        return [""] * width
+    names = [cell.lstrip("# ") for cell in best]
+    if len(names) == width - 1 and _is_index(sheet, 0):
+        names.insert(0, "")  # R writes row numbers under no name.
+    if len(names) < width and all(row[-1].isdigit() or not row[-1] for row in sheet.sample):
+        raise WristflowError(
+            f"its rows have {width} cells under {len(names)} names, as when commas mark both "
+            "decimals and columns; save it with semicolons, or with decimal points"
+        )
+    names += [""] * width
+    if best is not rows[-1]:
+        for place, unit in enumerate(rows[-1][:width]):
+            names[place] += f" ({unit})" if unit else ""
+    return names[:width]
+
+
+def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = None) -> Columns:
+    """`unnamed` is the order of values that the file's format has, counted after any date."""
+    names = column_names(sheet)
+    time = date_columns(sheet)
+    is_counts = False
+    if chosen:
+        time, values = _chosen(chosen, names)
+    else:
+        values, is_counts = _named_values(names)
+        if not time and (values or unnamed is None):
+            time = _numeric_time(sheet, names, values)
+        if not values:
+            values, is_counts = _unnamed_values(sheet, names, time, unnamed)
+    unit = _stated_unit(names[values[0]])
+    return Columns(
+        time,
+        values,
+        is_counts or len(values) == 1 or unit == "counts",
+        unit if g_per(unit) else None,
+        _time_unit(names[time[0]]) if time else None,
+        tuple(names),
+    )
+
+
+def _chosen(chosen: str, names: list[str]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    exact, keys = [name.lower() for name in names], [key(name) for name in names]
+    places = []
+    for name in (name.strip() for name in chosen.split(",")):
+        if name and name.lower() in exact:
+            places.append(exact.index(name.lower()))
+        elif key(name) and key(name) in keys:
+            places.append(keys.index(key(name)))
+        elif name.isdecimal() and 1 <= int(name) <= len(names):
+            places.append(int(name) - 1)
+        else:
+            raise WristflowError(
+                f"--columns: it has no column {name!r}; pass names, or numbers from 1 to {len(names)}"
+            )
+    if len(places) > 5 or len(set(places)) < len(places):
+        raise WristflowError("--columns takes [date,][time,]x,y,z or [time,]vm, each once")
+    split = len(places) - (3 if len(places) >= 3 else 1)
+    return tuple(places[:split]), tuple(places[split:])
+
+
+def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
+    keys = [key(name) for name in names]
+    if {"axis1", "axis2", "axis3"} <= set(keys):
+        # ActiGraph's first axis is the vertical one, which its raw files call y.
+        return tuple(keys.index(f"axis{axis}") for axis in "213"), True
+    sensors: dict[str, dict[str, int]] = {}
+    for place, name in enumerate(names):
+        words = _words(name)
+        for at, word in reversed(list(enumerate(words))):
+            if axis := _AXIS.fullmatch(word):
+                rest = [*words[:at], axis[1], axis[3], *words[at + 1 :]]
+                sensor = sensors.setdefault(" ".join(filter(None, rest)), {})
+                if (
+                    sensor.setdefault(axis[2], place) != place
+                    and keys[sensor[axis[2]]] == keys[place]
+                ):
+                    raise WristflowError(f"two columns are named {name[:40]!r}; {_WAY_OUT}")
+                break
+    ranks = {sensor: _rank(sensor) for sensor, axes in sensors.items() if len(axes) == 3}
+    best = [sensor for sensor, rank in ranks.items() if rank == max(ranks.values()) > 0]
+    if len(best) == 1:
+        return tuple(sensors[best[0]][axis] for axis in "xyz"), "count" in best[0]
+    if best:
+        raise WristflowError(
+            f"it has several sets of axes ({', '.join(best)[:80]}); pass --columns"
+        )
+    for place, name in enumerate(keys):
+        if name in _MAGNITUDE and not sensors:
+            return (place,), True
+    for sensor, axes in sensors.items():
+        if missing := [axis for axis in "xyz" if axis not in axes]:
+            if len(missing) == 1:
+                raise WristflowError(f"it has no column for the {missing[0]} axis; {_WAY_OUT}")
+        else:
+            raise WristflowError(f"its axes are another sensor's ({sensor[:40]}); {_WAY_OUT}")
+    return (), False
+
+
+def _rank(sensor: str) -> int:
+    if re.search(rf"\b({_ACCELERATION})\b", sensor):
+        return 2 if _NO_GRAVITY.search(sensor) else 5 if "total" in sensor else 4
+    return 0 if _OTHER_SENSOR.search(sensor) else 1 if sensor else 3
+
+
+def _cells(sheet: Sheet, column: int) -> list[str]:
+    return [row[column] for row in sheet.sample if row[column]]
+
+
+def _mostly(flags: list[bool]) -> bool:
+    return 2 * sum(flags) > len(flags)
+
+
+def date_columns(sheet: Sheet) -> tuple[int, ...]:
+    columns = range(len(sheet.sample[0]))
+    dated = [at for at in columns if _mostly([is_date(cell) for cell in _cells(sheet, at)[:20]])]
+    clocks = [
+        at for at in columns if _mostly([is_clock_time(cell) for cell in _cells(sheet, at)[:20]])
+    ]
+    timed = [at for at in dated if np.nansum(stamps_of(*_cells(sheet, at)).seconds) > 0]
+    if timed:
+        return (max(timed, key=lambda at: len(set(_cells(sheet, at)))),)
+    if clocks:
+        return (*dated[:1], clocks[0])
+    # Dates alone are times only if written with a midnight; 20260302 may be any number.
+    return tuple(at for at in dated if ":" in "".join(_cells(sheet, at)))[:1]
+
+
+def _numbers(sheet: Sheet, column: int) -> list[float]:
+    values = [number(cell) for cell in _cells(sheet, column)]
+    return [value for value in values if not math.isnan(value)]
+
+
+def _is_index(sheet: Sheet, column: int) -> bool:
+    values = _numbers(sheet, column)
+    return len(values) > 1 and values[0] < 1e8 and bool((np.diff(values) == 1).all())
+
+
+def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tuple[int, ...]:
+    free = [at for at in range(len(names)) if at not in values and _numbers(sheet, at)]
+    named = [at for at in free if _TIME.search(" ".join(_words(names[at])))]
+    if not named and (values or len(names) > 3):
+        for at in free:
+            column = _numbers(sheet, at)
+            steps = np.diff(column)
+            rises = (steps < 0).sum() * 10 < (steps > 0).sum() and column[0] >= 0
+            if (rises or min(column) > 9e8) and not (
+                _is_index(sheet, at) or (values and names[at])
+            ):
+                named.append(at)
+        named = named[:1] if not values else named
+    # Of Unix time and seconds elapsed, the larger says more.
+    return (max(named, key=lambda at: _numbers(sheet, at)[0]),) if named else ()
+
+
+def _unnamed_values(
+    sheet: Sheet, names: list[str], time: tuple[int, ...], unnamed: Columns | None
+) -> tuple[tuple[int, ...], bool]:
+    # An empty column still takes its place: the next one is some other sensor's.
+    free = [
+        at
+        for at in range(len(names))
+        if at not in time
+        and (_numbers(sheet, at) or not _cells(sheet, at))
+        and not (at == 0 and len(names) > 3 and _is_index(sheet, at))
+    ]
+    if unnamed is not None and len(free) > max(unnamed.values):
+        return tuple(free[at] for at in unnamed.values), unnamed.is_counts
+    later = [at for at in free if at > max(time, default=-1)]
+    free = later if len(later) >= 3 else free
+    if len(free) < 3 or (any(names) and len(free) > 3):
+        raise WristflowError(f"cannot tell which columns are the three axes; {_WAY_OUT}")
+    if any(names) or len(free) > 3:
+        sheet.source.note(
+            f"x, y and z are taken to be columns {', '.join(str(at + 1) for at in free[:3])}; "
+            "if they are not, pass --columns"
+        )
+    return tuple(free[:3]), False

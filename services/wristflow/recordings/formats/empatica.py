@@ -1,0 +1,32 @@
+"""Empatica E4's ACC.csv: the start three times, the rate three times, then steps of 1/64 g."""
+
+import math
+
+from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.recordings.columns import Columns
+from wristflow.recordings.dates import stamps_of
+from wristflow.recordings.hints import Hints
+from wristflow.recordings.numbers import number
+from wristflow.recordings.options import ReadOptions
+from wristflow.recordings.sheet import TextSheet
+
+
+def _utc(cell: str) -> float:
+    """Older exports give Unix seconds, and newer ones a date in UTC."""
+    return number(cell) if number(cell) > 0 else float(stamps_of(cell).wall("ymd")[0])
+
+
+def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+    if len(sheet.sample) < 3 or len(sheet.sample[0]) < 3:
+        return None
+    starts, rates = (
+        {_utc(cell) for cell in sheet.sample[0][:3]},
+        set(map(number, sheet.sample[1][:3])),
+    )
+    start, rate_hz = min(starts), min(rates)
+    if len(starts) > 1 or len(rates) > 1 or not (start >= EARLIEST_TIME and 0 < rate_hz < math.inf):
+        return None
+    sheet.drop_rows(2)
+    return Hints(
+        "Empatica E4", Columns((), (0, 1, 2)), unit="1/64g", rate_hz=rate_hz, start_unix=start
+    )

@@ -1,0 +1,35 @@
+"""GENEActiv's CSV exports: a hundred lines of settings, then rows with no column names."""
+
+import re
+
+from wristflow.errors import WristflowError
+from wristflow.recordings.columns import Columns, find_columns
+from wristflow.recordings.hints import Hints
+from wristflow.recordings.numbers import number
+from wristflow.recordings.options import ReadOptions
+from wristflow.recordings.sheet import TextSheet
+
+
+def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+    header = "\n".join(sheet.preamble)
+    if not re.search(r"^Device Type\W+GENEA|^Measurement Frequency", header, re.I | re.M):
+        return None
+    if re.search(r"Sum of vector magnitudes", header, re.IGNORECASE):
+        raise WristflowError(
+            "this GENEActiv export holds epoch means, which give no counts; export the raw samples"
+        )
+    rate = re.search(r"^Measurement Frequency\W+(\d+(?:[., ]\d+)?)", header, re.I | re.M)
+    zone = re.search(r"^Time Zone\W+GMT *(?:([-+]) *(\d\d?)(?::?(\d\d))?)?", header, re.I | re.M)
+    offset_s = None
+    if zone:
+        offset_s = (int(zone[2] or 0) * 3600 + int(zone[3] or 0) * 60) * (
+            -1 if zone[1] == "-" else 1
+        )
+    sheet.headings = []  # The lines above the rows describe the sensors.
+    return Hints(
+        "GENEActiv CSV",
+        find_columns(sheet, options.columns, Columns((), (0, 1, 2))),
+        unit="g",
+        rate_hz=number(rate[1].replace(" ", ".")) or None if rate else None,
+        offset_s=offset_s,
+    )

@@ -1,0 +1,70 @@
+"""Sensor Logger and phyphox: plain tables, with the date or the time zone in a file beside."""
+
+import csv
+from dataclasses import replace
+from itertools import islice
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from wristflow.arrays import FloatArray
+from wristflow.recordings.clock import place_zone
+from wristflow.recordings.columns import column_names, find_columns, key
+from wristflow.recordings.decoding import text_blocks
+from wristflow.recordings.hints import Hints
+from wristflow.recordings.numbers import number
+from wristflow.recordings.options import ReadOptions
+from wristflow.recordings.sheet import SEPARATORS, TextSheet
+from wristflow.recordings.source import Source
+
+
+def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+    names = column_names(sheet)
+    keys = {key(name) for name in names}
+    if {"time", "secondselapsed", "x", "y", "z"} <= keys:
+        zones = [row.get("recordingtimezone", "") for row in _beside(sheet.source, "Metadata.csv")]
+        # On iOS this one file is in g, which gravity shows.
+        in_g = "uncalibrated" in (sheet.source.member or sheet.source.path.name).lower()
+        return Hints(
+            "Sensor Logger",
+            find_columns(sheet, options.columns),
+            unit=None if in_g else "m/s2",
+            timezone=place_zone(zones[0]) if zones else None,
+        )
+    if "Time (s)" not in names or not keys & {"accelerationx", "linearaccelerationx"}:
+        return None
+    hints = Hints("phyphox", find_columns(sheet, options.columns))
+    # The experiment's time stands still while it is paused.
+    starts = np.array(
+        [
+            (number(row.get("experimenttime", "")), number(row.get("systemtime", "")))
+            for row in _beside(sheet.source, "meta/time.csv")
+            if row.get("event") == "START"
+        ]
+    )
+    if not len(starts) or np.isnan(starts).any():
+        return hints
+
+    def to_unix(elapsed: FloatArray) -> FloatArray:
+        run = np.maximum(np.searchsorted(starts[:, 0], elapsed, side="right") - 1, 0)
+        return np.asarray(starts[run, 1] + (elapsed - starts[run, 0]))
+
+    return replace(hints, elapsed_to_unix=to_unix)
+
+
+def _beside(source: Source, name: str) -> list[dict[str, str]]:
+    """The rows of a small table in the same folder or archive, if it is there."""
+    if source.member is None:
+        other = Source(source.path.parent / name)
+        if not other.path.is_file():
+            return []
+    else:
+        other = Source(source.path, str(PurePosixPath(source.member).parent / name))
+        with source.archive() as archive:
+            if other.member not in archive.namelist():
+                return []
+    lines = "".join(islice(text_blocks(other, None, 50_000), 2)).splitlines()
+    if not lines:
+        return []
+    names, *rows = csv.reader(lines, delimiter=max(SEPARATORS, key=lines[0].count))
+    return [dict(zip(map(key, names), row, strict=False)) for row in rows]

@@ -1,0 +1,215 @@
+"""A table of timed rows to chunks. Every text format, and Parquet, ends up here."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from wristflow.arrays import FloatArray
+from wristflow.errors import WristflowError
+from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S, MAX_RATE_HZ
+from wristflow.recordings import ordering, spacing
+from wristflow.recordings.clock import LATEST_TIME
+from wristflow.recordings.hints import Hints
+from wristflow.recordings.numbers import numbers
+from wristflow.recordings.options import ReadOptions, g_per
+from wristflow.recordings.ordering import Rows, Sharing
+from wristflow.recordings.recording import Signal
+from wristflow.recordings.sheet import Sheet
+from wristflow.recordings.timeline import Timeline
+from wristflow.recordings.units import choose_unit
+from wristflow.signal.chunks import MAX_STEP_S, MIN_RATE_HZ, Chunk
+
+MAX_G = 100.0
+MAX_COUNTS_PER_S = 10_000.0
+
+_FAULTS = {
+    "no time": "left out {} with no readable time from 2000 on",
+    "no value": "treated as missing {} with an empty, unreadable or impossible value",
+    "jumps ahead": "left out {} dated far ahead of the rows around",
+    "steps back": (
+        "left out {} whose time steps back; if summer time ended there, pass --timezone, "
+        "and otherwise sort or split the file"
+    ),
+    "is out of order": "put {} back in time order",
+    "repeats": "left out {} whose time repeats",
+}
+
+
+def read_series(sheet: Sheet, options: ReadOptions, hints: Hints) -> Signal:
+    return _Series(sheet, options, hints).signal()
+
+
+class _Series:
+    """Each stage is settled from the first batch that the stage before it gives."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, hints: Hints) -> None:
+        self._sheet, self._options, self._hints = sheet, options, hints
+        self._note = sheet.source.note
+        self._values = hints.columns.values
+        self._is_counts = bool(options.unit == "counts" or options.epoch_s) or (
+            hints.columns.is_counts and not (options.unit or options.rate_hz)
+        )
+        if len(self._values) == 1 and not self._is_counts:
+            raise WristflowError("raw samples need three axes; pass --columns time,x,y,z")
+        self._timeline = Timeline(sheet, options, hints, self._is_counts)
+        head = self._head()
+        self._unsorted = ordering.is_unsorted(head[0])
+        if self._unsorted:
+            self._note("its rows are not in time order, so they are sorted")
+            head = next(ordering.sorted_whole([head]))
+        stated = hints.epoch_s if self._is_counts else hints.rate_hz and 1 / hints.rate_hz
+        self._stated_step_s = self._timeline.step_s or stated
+        self._sharing = Sharing.find(head, self._stated_step_s)
+        if self._sharing:
+            if self._sharing.tick_s > 61 and not stated:
+                raise WristflowError(
+                    "its times have lost their last digits, as in a spreadsheet's 1.55E+09; "
+                    "use the original file, or pass --rate and --start"
+                )
+            self._note("rows that share a timestamp are spread evenly up to the next one")
+            spread = list(self._sharing.spread([head]))
+            head = np.concatenate([times for times, _ in spread]), head[1]
+        self._times, self._first_values = np.unique(head[0]), head[1]
+
+    def _timed(self, tally: Counter[str]) -> Iterator[Rows]:
+        convert, split = self._timeline.converter(), len(self._timeline.columns)
+        for cells in self._sheet.batches([*self._timeline.columns, *self._values]):
+            times = convert(cells[:split], len(cells[-1]))
+            values = np.column_stack([numbers(column) for column in cells[split:]])
+            known = (times >= EARLIEST_TIME) & (times < LATEST_TIME)
+            tally["rows"] += len(times)
+            if not known.all():
+                tally["no time"] += int((~known).sum())
+                times, values = times[known], values[known]
+            yield times, values
+
+    def _head(self) -> Rows:
+        head = next(ordering.rebatched(self._timed(Counter())), None)
+        if head is None:
+            raise WristflowError(
+                "it has no row with a time from 2000 on, as when a clock was never set; pass --start"
+            )
+        return head
+
+    def _rows(self, slack_s: float, least_step_s: float, low: float, high: float) -> Iterator[Rows]:
+        """Every usable row, in order, and then a note on each kind that was not."""
+        tally: Counter[str] = Counter()
+        batches = ordering.rebatched(self._timed(tally))
+        if self._unsorted:
+            batches = ordering.sorted_whole(batches)
+        if self._sharing:
+            batches = self._sharing.spread(batches)
+
+        def usable(batches: Iterator[Rows]) -> Iterator[Rows]:
+            for times, values in batches:
+                if not low <= values.min() <= values.max() <= high:
+                    good = ((values >= low) & (values <= high)).all(axis=1)
+                    tally["no value"] += int((~good).sum())
+                    times, values = times[good], values[good]
+                yield times, values
+
+        yield from ordering.in_order(usable(batches), slack_s, least_step_s, tally)
+        for fault, text in _FAULTS.items():
+            if tally[fault]:
+                self._note(text.format(f"{tally[fault]:,} of {tally['rows']:,} rows"))
+
+    def signal(self) -> Signal:
+        values = self._telling_values()
+        rate_hz = spacing.mean_rate(self._times)
+        looks_like_counts = (
+            rate_hz is not None
+            and rate_hz < 1.01
+            and not (self._options.unit or self._hints.unit or self._hints.columns.unit)
+            and bool(((values >= 0) & (values == np.rint(values))).all())
+        )
+        if self._is_counts or looks_like_counts:
+            return self._counts()
+        return self._samples(rate_hz, values)
+
+    def _telling_values(self) -> FloatArray:
+        """The first rows that are whole and not all zero."""
+        filled = np.zeros(len(self._values), bool)
+        values = self._first_values
+        later = (rows[1] for rows in islice(ordering.rebatched(self._timed(Counter())), 1, None))
+        while True:
+            filled |= np.isfinite(values).any(axis=0)
+            telling = values[np.isfinite(values).all(axis=1) & values.any(axis=1)]
+            if len(telling) or (self._is_counts and filled.all()):
+                return telling
+            following = next(later, None)
+            if following is None:
+                break
+            values = following
+        if not filled.all():
+            column = self._hints.columns.name(self._values[int(filled.argmin())])
+            raise WristflowError(f"{column} holds no numbers; export it again, or pass --columns")
+        return telling
+
+    def _signal(self, what: str, read: Callable[[], Iterator[Chunk]], is_counts: bool) -> Signal:
+        timeline = self._timeline
+        return Signal(
+            f"{self._hints.format}, {what}, {timeline.description}",
+            read,
+            timeline.timezone,
+            timeline.has_clock,
+            self._hints.lfe if is_counts else None,
+            is_counts,
+        )
+
+    def _counts(self) -> Signal:
+        stated = self._stated_step_s
+        steps = np.diff(self._times)
+        epoch_s = round(float(np.quantile(steps, 0.4, method="lower"))) if len(steps) else stated
+        if epoch_s is None or not 1 <= epoch_s <= MAX_EPOCH_S:
+            raise WristflowError(
+                f"its counts need epochs of 1 to {MAX_EPOCH_S} s, which its times do not show; "
+                "pass --file-epoch, or --unit if these are raw samples"
+            )
+        if stated and (self._timeline.step_s or len(steps) < 5 or stated == epoch_s):
+            epoch_s = stated
+        elif stated:
+            self._note(
+                f"the header says epochs of {stated:g} s, but the rows are {epoch_s:g} s apart; "
+                "going by the rows"
+            )
+        to_counts = self._hints.to_counts
+        most = np.finfo(float).max if to_counts else MAX_COUNTS_PER_S * epoch_s
+
+        def read() -> Iterator[Chunk]:
+            rows = self._rows(10 * epoch_s, epoch_s / 2, 0, most)
+            if to_counts:
+                rows = ((times, to_counts(values, epoch_s)) for times, values in rows)
+            return spacing.count_chunks(rows, float(epoch_s))
+
+        lfe = " (low-frequency extension)" if self._hints.lfe else ""
+        return self._signal(f"counts per {epoch_s:g} s{lfe}", read, is_counts=True)
+
+    def _samples(self, rate_hz: float | None, values: FloatArray) -> Signal:
+        step_s = self._stated_step_s
+        stated = round(1 / step_s, 9) if step_s else None
+        even = stated if self._timeline.step_s else spacing.even_rate(self._times, stated)
+        rate_hz = even or rate_hz
+        if rate_hz is None:
+            raise WristflowError("it holds a single sample, which gives no rate; export it again")
+        if not 0.99 * MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise WristflowError(
+                f"its times give {rate_hz:.3g} Hz, and raw samples need {MIN_RATE_HZ:g} to "
+                f"{MAX_RATE_HZ} Hz; if that is not its rate, pass --time-unit or --rate"
+            )
+        if stated and abs(rate_hz / stated - 1) > 0.05:
+            self._note(
+                f"the header says {stated:g} Hz, but the rows' times give {rate_hz:.4g} Hz; "
+                "going by the rows"
+            )
+        named = self._hints.columns.unit or self._hints.unit
+        unit = choose_unit(values, rate_hz, self._options.unit, named, self._note)
+        scale = g_per(unit) or 1.0
+
+        def read() -> Iterator[Chunk]:
+            rows = self._rows(MAX_STEP_S, 0.0, -MAX_G / scale, MAX_G / scale)
+            return spacing.sample_chunks(((t, v * scale) for t, v in rows), even)
+
+        pace = f"{rate_hz:g} Hz" if even else f"about {rate_hz:.1f} Hz (uneven)"
+        return self._signal(f"{pace} in {unit}", read, is_counts=False)

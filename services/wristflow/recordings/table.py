@@ -1,0 +1,209 @@
+"""Small tables of text that people type and spreadsheets save again, such as labels."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from wristflow.arrays import FloatArray
+from wristflow.errors import WristflowError
+from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.recordings import dates
+from wristflow.recordings.clock import SERIAL_AT_1970, offset_at_wall
+from wristflow.recordings.decoding import marked_encoding, text_blocks
+from wristflow.recordings.numbers import number
+from wristflow.recordings.options import ReadOptions
+from wristflow.recordings.recording import naming
+from wristflow.recordings.sheet import SEPARATORS, split
+from wristflow.recordings.source import Source
+
+MAX_TABLE_CHARS = 64_000_000
+_MAX_TITLE_LINES = 100
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u2060\ufeff]")
+_BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def _clean(cell: str) -> str:
+    text = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).translate(_FULL_WIDTH)
+    return _BLANKS.sub(" ", text).strip()
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", _clean(name).casefold())
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    cells: dict[str, str]
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def name(self, column: str) -> str:
+        """The cell as an identifier: 218 again where a spreadsheet wrote 218.0 or 2.18E+02."""
+        text = self[column]
+        if re.fullmatch(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d\d?", text) and number(text).is_integer():
+            return str(int(number(text)))
+        return text
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    path: Path
+    rows: list[Row]
+    notes: list[str]
+    options: ReadOptions
+
+    def times(
+        self, columns: Sequence[str], zones: Sequence[str | None] | None = None
+    ) -> list[FloatArray]:
+        """Each column in Unix seconds. A time with no offset is read in its row's zone."""
+        cells = [row[column] for row in self.rows for column in columns]
+        text = pa.array(cells, pa.string())
+        found = dates.stamps(text)
+        with naming(self.path):
+            order = self.options.date_order
+            if order is None and not found.settled.all():
+                order, reason = dates.settle_order([text.filter(pa.array(~found.settled))])
+                self._note(f"dates are read {dates.describe_order(order, reason)}")
+            walls, offsets = found.wall(order), found.offsets
+            for place, cell in enumerate(cells):
+                row, column = divmod(place, len(columns))
+                if math.isnan(walls[place]):
+                    walls[place], offsets[place] = _numeric_time(number(cell))
+                if math.isnan(walls[place]):
+                    raise WristflowError(
+                        f"line {self.rows[row].line}: {columns[column]} is {cell[:40]!r}, which "
+                        "is no time; write it like 2026-03-02T09:00:00+01:00"
+                    )
+                if math.isnan(offsets[place]):
+                    zone = (zones[row] if zones else None) or self.options.timezone
+                    if zone is None:
+                        self._note("times with no offset are read as UTC; pass --timezone")
+                    offsets[place] = offset_at_wall(walls[place], zone or "UTC")
+        return list((walls - offsets).reshape(-1, len(columns)).T)
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def _numeric_time(value: float) -> tuple[float, float]:
+    """A clock's reading and its offset, from a spreadsheet's day number or from Unix time."""
+    for seconds, offset in (
+        (float(np.round((value - SERIAL_AT_1970) * dates.DAY_S)), math.nan),
+        (value, 0.0),
+        (value / 1000, 0.0),
+    ):
+        if EARLIEST_TIME <= seconds < 4 * EARLIEST_TIME:
+            return seconds, offset
+    return math.nan, math.nan
+
+
+def read_table(
+    path: Path | str,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    options: ReadOptions | None = None,
+) -> Table:
+    """The rows under the first line that names the required columns, in any order or case."""
+    source, options = Source(Path(path)), options or ReadOptions()
+    with naming(source.path):
+        lines = _text(source, options.encoding).split("\n")
+        start, separator, names = _find_header(lines, required)
+        places = {
+            name: names.index(_key(name)) for name in (*required, *optional) if _key(name) in names
+        }
+        for name in places:
+            if names.count(_key(name)) > 1:
+                raise WristflowError(f"two columns are named {name}; rename one")
+        body = io.StringIO("\n".join(lines[start + 1 :]))
+        reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
+        rows: list[Row] = []
+        line = start + 2
+        try:
+            for record in reader:
+                cells = [_clean(cell) for cell in record]
+                if not _is_filler(cells, names):
+                    _check_row(line, record, len(names), separator)
+                    cells += [""] * len(names)
+                    rows.append(Row(line, {name: cells[at] for name, at in places.items()}))
+                line = start + 2 + reader.line_num
+        except csv.Error:
+            raise WristflowError(f"line {line}: a quote is never closed; remove it") from None
+        if not rows:
+            raise WristflowError("it has column names but no rows")
+    return Table(source.path, rows, source.notes, options)
+
+
+def _text(source: Source, encoding: str | None) -> str:
+    if source.magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise WristflowError("it is a workbook, not text; save it as CSV")
+    text = ""
+    for block in text_blocks(source, encoding):
+        text += block
+        if len(text) > MAX_TABLE_CHARS:
+            raise WristflowError(f"it is over {MAX_TABLE_CHARS // 10**6} MB; is it the right file?")
+    if source.cut_short:
+        raise WristflowError("its compressed data is cut off or damaged; copy it again")
+    if not text.isascii() and not encoding and not marked_encoding(source.magic):
+        try:
+            b"".join(source.blocks()).decode()
+        except UnicodeDecodeError:
+            word = next(word for word in re.split(r"[\n\t,;]", text) if not word.isascii())
+            source.note(
+                f"it is not UTF-8, so it is read as cp1252, which gives {word[:40]!r}; "
+                "if that is wrong, pass --encoding"
+            )
+    return text
+
+
+def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+    if not any(line.strip() for line in lines):
+        raise WristflowError(f"it is empty; it needs the columns {','.join(required)}")
+    fewest = list(required)
+    for start, line in enumerate(lines[:_MAX_TITLE_LINES]):
+        for separator in SEPARATORS:
+            names = [_key(cell) for cell in split(line, separator)]
+            missing = [name for name in required if _key(name) not in names]
+            if not missing:
+                return start, separator, names
+            fewest = min(fewest, missing, key=len)
+    raise WristflowError(
+        f"it has no column named {' or '.join(fewest)}; it needs {','.join(required)}"
+    )
+
+
+def _is_filler(cells: list[str], names: list[str]) -> bool:
+    """An empty row, a comment, a code fence, a row of totals or the header again."""
+    filled = [cell for cell in cells if cell]
+    return (
+        not filled
+        or cells[0].startswith(("# ", "```"))
+        or (
+            _key(filled[0]) in ("total", "sum")
+            and not any(map(dates.is_date, filled))
+            and all(not math.isnan(number(cell)) for cell in filled[1:])
+        )
+        or [_key(cell) for cell in cells] == names
+    )
+
+
+def _check_row(line: int, record: list[str], width: int, separator: str) -> None:
+    if any(cell.strip() for cell in record[width:]):
+        raise WristflowError(
+            f"line {line} has {len(record)} cells under {width} column names; "
+            f"put quotes round text that holds {separator!r}"
+        )
+    for cell in record:
+        if "\n" in cell and cell.partition("\n")[2].count(separator) >= max(width - 1, 1):
+            raise WristflowError(f"line {line}: a quote is never closed; remove it")
