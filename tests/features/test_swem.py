@@ -15,7 +15,8 @@ def test_subwindows_worked_by_hand():
         *[("c0_sum_0_4", 15), ("c0_sum_2_6", 60)],
         ("c0_sum_0_6", 63),
     ]
-    assert method.subwindows_per_member == [3, 2, 1]
+    by_member = [list(features[columns[:, 0]]) for columns in method.columns_by_member]
+    assert by_member == [[3, 12, 48], [15, 60], [63]]
 
 
 @pytest.mark.parametrize(

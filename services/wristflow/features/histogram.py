@@ -21,10 +21,11 @@ _SUMMARIES = [
     for summary in ("min", "max", "mean", "deviation")
 ]
 _Range = tuple[float, float]
+Bins = Annotated[list[Annotated[int, Field(ge=1, le=1_000)]], Field(min_length=1, max_length=4)]
 
 
 class HistogramParams(Params):
-    bins: list[Annotated[int, Field(ge=1, le=1_000)]] = Field(min_length=1, max_length=4)
+    bins: Bins
     """One set of histograms for each number of bins."""
     ranges: list[tuple[_Range, _Range]]
     """For each channel, the least and greatest derivative, and delta, seen in training."""
@@ -33,7 +34,8 @@ class HistogramParams(Params):
 def training_ranges(windows: FloatArray, step_s: float) -> list[Any]:
     """The `ranges` for (windows, steps, channels), in which a missing step is NaN."""
     derivatives = np.diff(windows, axis=1) / step_s
-    deltas = windows - np.nanmean(windows, axis=1, keepdims=True)
+    present = np.maximum((~np.isnan(windows)).sum(axis=1, keepdims=True), 1)
+    deltas = windows - np.nansum(windows, axis=1, keepdims=True) / present
     return [
         [_extremes(derivatives[..., channel]), _extremes(deltas[..., channel])]
         for channel in range(windows.shape[2])

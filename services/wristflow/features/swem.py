@@ -45,13 +45,16 @@ class Swem(BufferedMethod):
             )
         self._statistics = TimeDomain({"subset": settings.subset}, shape)
         starts = [range(0, shape.steps - size + 1, settings.stride) for size in settings.lengths]
-        self.subwindows_per_member = [len(firsts) for firsts in starts]
-        width = sum(self.subwindows_per_member) * len(self._statistics.columns)
+        counts = [len(firsts) for firsts in starts]
+        width = sum(counts) * len(self._statistics.columns)
         if width > MAX_COLUMNS:
             raise WristflowError(
                 f"these subwindows give {width:,} features, over the limit of {MAX_COLUMNS:,}; "
                 "use fewer lengths or a longer stride"
             )
+        by_subwindow = np.arange(width).reshape(sum(counts), -1)
+        self.columns_by_member = np.split(by_subwindow, np.cumsum(counts)[:-1])
+        """For each member, the numbers of its columns, as (subwindows, features)."""
         spans = [
             (first, size)
             for size, firsts in zip(settings.lengths, starts, strict=True)

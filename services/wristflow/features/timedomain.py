@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from wristflow.arrays import FloatArray, IntArray, compiled
+from wristflow.errors import WristflowError
 from wristflow.features.buffered import FLAT, BufferedMethod, Params, channel_names, read_params
 from wristflow.features.protocol import Shape
 
@@ -30,6 +31,8 @@ _SUBSETS: dict[Subset, frozenset[str]] = {
     "staudenmayer": frozenset((*PERCENTILES, "autocorrelation")),
 }
 
+_MOST_CHANNELS = 64
+
 _LEAST_SQUARE = 1e-6
 """(1 mg)², below any band's resolution: keeps the logarithm of a zero finite."""
 
@@ -47,6 +50,11 @@ class TimeDomain(BufferedMethod):
     def __init__(self, params: Mapping[str, Any], shape: Shape) -> None:
         super().__init__(shape)
         settings = read_params(TimeDomainParams, params)
+        if shape.channels > _MOST_CHANNELS:
+            raise WristflowError(
+                f"{shape.channels:,} channels are over the limit of {_MOST_CHANNELS}, since each "
+                "pair is a column; a window is (steps, channels), not (channels, steps)"
+            )
         self._magnitude = settings.magnitude
         names = channel_names(shape.channels) + ["vm"] * settings.magnitude
         every = [(name, statistic) for name in names for statistic in STATISTICS]

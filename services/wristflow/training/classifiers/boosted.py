@@ -51,7 +51,7 @@ class Boosted(Classifier):
                 fields["nodes_nodeids"].append(index)
                 fields["nodes_modes"].append("LEAF" if node["is_leaf"] else "BRANCH_LEQ")
                 fields["nodes_featureids"].append(int(node["feature_idx"]))
-                fields["nodes_values"].append(_float32_below(float(node["num_threshold"])))
+                fields["nodes_values"].append(float32_below(float(node["num_threshold"])))
                 fields["nodes_truenodeids"].append(int(node["left"]))
                 fields["nodes_falsenodeids"].append(int(node["right"]))
                 if node["is_leaf"]:
@@ -67,7 +67,7 @@ class Boosted(Classifier):
         return graph.op("Add", graph.to_double(sums), self._trees._baseline_prediction)
 
 
-def _float32_below(threshold: float) -> float:
+def float32_below(threshold: float) -> float:
     """The float32 that splits float32 values as `threshold` does; the nearest one may not."""
     nearest = np.float32(threshold)
     if float(nearest) > threshold:
