@@ -70,6 +70,8 @@ class Prediction(WindowResult):
 
     def supersedes(self, earlier: "Prediction") -> bool:
         """Whether this replaces a result for the same window that was read before it."""
+        if self.model != earlier.model:  # Their revisions may count different things.
+            return self.final >= earlier.final
         return (self.final, self.revision) >= (earlier.final, earlier.revision)
 
 

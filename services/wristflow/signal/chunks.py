@@ -33,6 +33,9 @@ class Regular:
     def rows(self, first: int, stop: int | None = None) -> "Regular":
         return Regular(self.start + first / self.rate_hz, self.rate_hz, self.values[first:stop])
 
+    def copy(self) -> "Regular":
+        return Regular(self.start, self.rate_hz, self.values.copy())
+
 
 @dataclass(slots=True)
 class Irregular:
@@ -51,6 +54,9 @@ class Irregular:
 
     def rows(self, first: int, stop: int | None = None) -> "Irregular":
         return Irregular(self.times[first:stop], self.values[first:stop])
+
+    def copy(self) -> "Irregular":
+        return Irregular(self.times.copy(), self.values.copy())
 
 
 @dataclass(slots=True)
@@ -71,6 +77,9 @@ class Counts:
 
     def rows(self, first: int, stop: int | None = None) -> "Counts":
         return Counts(self.start + first * self.epoch_s, self.epoch_s, self.values[first:stop])
+
+    def copy(self) -> "Counts":
+        return Counts(self.start, self.epoch_s, self.values.copy())
 
 
 Chunk = Regular | Irregular | Counts
