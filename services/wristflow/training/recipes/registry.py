@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 RECIPES = {
     "office": "office.OfficeRecipe",
     "scrts": "scrts.ScrtsRecipe",
+    "histogram": "histogram.HistogramRecipe",
+    "sax": "sax.SaxRecipe",
+    "timedomain": "timedomain.TimeDomainRecipe",
+    "swem": "swem.SwemRecipe",
 }
 
 DEFAULT_RECIPES = {"counts": "office", "raw": "scrts"}
