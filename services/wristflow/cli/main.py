@@ -9,10 +9,18 @@ from typing import Annotated
 import typer
 
 from wristflow.cli.broker import broker
+from wristflow.cli.epochs import epochs
+from wristflow.cli.evaluate import evaluate
+from wristflow.cli.predict import predict
+from wristflow.cli.train import train
 from wristflow.errors import WristflowError
 
 COMMANDS: list[Callable[..., None]] = [
     broker,
+    train,
+    evaluate,
+    predict,
+    epochs,
 ]
 
 _EXTRAS = {

@@ -226,6 +226,10 @@ def _read_metadata(data: bytes, source: str) -> Metadata:
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
+        if first["type"] == "extra_forbidden":  # Only the feature spec is so strict.
+            raise WristflowError(
+                f"{source}: this release does not know its setting {place!r}; upgrade wristflow"
+            ) from None
         raise WristflowError(
             f"{source}: its metadata is damaged ({place!r}: {first['msg']}); {_REPLACE}"
         ) from None

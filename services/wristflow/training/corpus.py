@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wristflow.arrays import FloatArray, IntArray
-from wristflow.errors import Refusal, WristflowError
+from wristflow.errors import WristflowError
 from wristflow.features.registry import Extractor
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Scrts
@@ -61,10 +61,7 @@ class Corpus:
         self._tables: dict[tuple[str, bool, int, float], Table] = {}
         for done, source in enumerate(dataset.sources):
             progress("Reading recordings", done, len(dataset.sources))
-            try:
-                self.steps.append(Steps(source, settings.grid, dataset.diary[source.person]))
-            except Refusal as refusal:
-                raise WristflowError(f"{source.path.name}: {refusal}") from None
+            self.steps.append(Steps(source, settings.grid, dataset.diary[source.person]))
         self.rows = self._labelled(0)
         self._check_labels_meet_data()
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wristflow.arrays import FloatArray, IntArray
+from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Window
 from wristflow.training.dataset import Source
@@ -21,7 +22,8 @@ class Steps:
         recording = source.open()
         self.source, self.grid = source, grid
         self.timezone = recording.timezone
-        pieces = grid_steps(grid, recording.chunks())
+        self._lost_data = False
+        pieces = grid_steps(grid, recording.chunks(), self._on_refusal)
         if grid.signal == "raw":
             pieces = self._near(spans, pieces)
         self._pieces = [(first, values) for first, values in pieces if len(values)]
@@ -29,6 +31,13 @@ class Steps:
         self._lengths = np.array([len(values) for _, values in self._pieces], dtype=np.int64)
         self.description = recording.description
         self.notes = list(recording.notes)
+        if self._lost_data:
+            self.notes.append("data that is out of order is left out, as the stream leaves it")
+
+    def _on_refusal(self, refusal: Refusal) -> None:
+        if refusal.reason != Reason.LATE:
+            raise WristflowError(f"{self.source.path.name}: {refusal}")
+        self._lost_data = True
 
     def _near(
         self, spans: Sequence[Span], pieces: Iterator[tuple[int, FloatArray]]
