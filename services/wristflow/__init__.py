@@ -1,1 +1,47 @@
-"""Wearable accelerometer samples in, activity labels out, on Kafka."""
+"""Wearable accelerometer samples in, activity labels out, on Kafka.
+
+The names below are the public library. Each is loaded on first use, so importing costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wristflow.cluster.security import Security
+    from wristflow.errors import Refusal, WristflowError
+    from wristflow.gateway.delivery import DeliveryError
+    from wristflow.gateway.publisher import Publisher
+    from wristflow.gateway.subscriber import Subscriber
+    from wristflow.messages.results import Forgotten, Prediction
+
+__all__ = [
+    "DeliveryError",
+    "Forgotten",
+    "Prediction",
+    "Publisher",
+    "Refusal",
+    "Security",
+    "Subscriber",
+    "WristflowError",
+]
+
+_HOMES = {
+    "DeliveryError": "gateway.delivery",
+    "Forgotten": "messages.results",
+    "Prediction": "messages.results",
+    "Publisher": "gateway.publisher",
+    "Refusal": "errors",
+    "Security": "cluster.security",
+    "Subscriber": "gateway.subscriber",
+    "WristflowError": "errors",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,13 +1,11 @@
 """The flags that every Kafka command takes."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from wristflow.cli.flags import with_flags
 from wristflow.cluster.security import MECHANISMS, PROTOCOLS, Security
 from wristflow.cluster.settings import (
     DEFAULT_BROKERS,
@@ -64,21 +62,5 @@ def _cluster(
     return Cluster(brokers, prefix, partitions, replication_factor, security)
 
 
-def with_cluster(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the Kafka flags in place of its parameter `cluster: Cluster`."""
-    flags = inspect.signature(_cluster).parameters
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for parameter in (*own.values(), *flags.values())
-        if parameter.name != "cluster"
-    ]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        cluster = _cluster(**{name: values.pop(name) for name in flags})
-        command(cluster=cluster, **values)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+with_cluster = with_flags("cluster", _cluster)
+"""Gives a command these flags in place of its parameter `cluster: Cluster`."""

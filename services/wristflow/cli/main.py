@@ -9,18 +9,30 @@ from typing import Annotated
 import typer
 
 from wristflow.cli.broker import broker
+from wristflow.cli.dead_letters import dead_letters
 from wristflow.cli.epochs import epochs
 from wristflow.cli.evaluate import evaluate
+from wristflow.cli.forget import forget
 from wristflow.cli.predict import predict
+from wristflow.cli.publish import publish
+from wristflow.cli.tail import tail
 from wristflow.cli.train import train
+from wristflow.cli.workers import run, scorer, windower
 from wristflow.errors import WristflowError
 
 COMMANDS: list[Callable[..., None]] = [
     broker,
+    run,
+    windower,
+    scorer,
     train,
     evaluate,
     predict,
     epochs,
+    publish,
+    tail,
+    dead_letters,
+    forget,
 ]
 
 _EXTRAS = {

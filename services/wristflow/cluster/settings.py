@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from wristflow.cluster.security import Security
@@ -35,6 +36,10 @@ class Topics(NamedTuple):
     dead_letters: str
     ticks: str
     changelog: str
+
+    def named(self, name: str) -> str:
+        """The full name for a short one such as `dead-letters`. Any other is taken as full."""
+        return str(self._asdict().get(name.replace("-", "_"), name))
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,8 @@ class Cluster:
         """
         values = vars(self) | vars(self.security)
         del values["security"]
+        for name in ("tls_ca", "tls_cert", "tls_key", "sasl_password_file"):
+            values[name] = values[name] and Path(values[name]).absolute()
         return {f"WRISTFLOW_{name.upper()}": str(value or "") for name, value in values.items()}
 
     @property

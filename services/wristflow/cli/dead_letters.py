@@ -1,0 +1,126 @@
+"""`wristflow dead-letters`."""
+
+import json
+import re
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wristflow.cli.kafka_options import with_cluster
+from wristflow.cli.tail import Format
+from wristflow.cluster.settings import Cluster
+from wristflow.errors import Reason, Refusal, WristflowError
+from wristflow.messages.fields import format_time, parse_time, quoted
+from wristflow.recordings.recording import printable
+
+if TYPE_CHECKING:
+    from wristflow.gateway.dead_letters.choosing import Choice
+
+_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+
+
+def _choose(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Which dead letters (default: all)", **settings)
+
+
+@with_cluster
+def dead_letters(
+    cluster: Cluster,
+    reason: Annotated[
+        list[Reason] | None, _choose("Such as late. May be repeated.", metavar="CODE")
+    ] = None,
+    device: Annotated[list[str] | None, _choose("May be repeated.")] = None,
+    at: Annotated[list[str] | None, _choose("PARTITION:OFFSET, as --list shows it.")] = None,
+    since: Annotated[str | None, _choose("Refused since then: 30m, 2h, 7d, or RFC 3339.")] = None,
+    list_each: Annotated[
+        bool, typer.Option("--list", envvar="WRISTFLOW_LIST", help="Print each, not the sums.")
+    ] = False,
+    resend: Annotated[bool, typer.Option(help="Send the chosen records again.")] = False,
+    export: Annotated[
+        Path | None,
+        typer.Option(help="Write the late ones to this .csv file or folder, for `predict`."),
+    ] = None,
+    format: Annotated[Format, typer.Option(help="Of the sums and the list.")] = Format.TABLE,
+) -> None:
+    """Sum up the records that were refused, send some again, or export them."""
+    from wristflow.gateway.dead_letters.choosing import Choice
+
+    if list_each + resend + (export is not None) > 1:
+        raise WristflowError("pass one of --list, --resend and --export")
+    if resend and not (reason or device or at or since):
+        raise WristflowError("choose what to resend with --reason, --device, --at or --since")
+    for position in at or ():
+        if not re.fullmatch(r"\d+:\d+", position):
+            raise WristflowError(f"--at is {quoted(position)}; pass PARTITION:OFFSET, as 3:1200")
+    reasons = reason or ([Reason.LATE] if export else [])
+    choice = Choice(reasons, device or (), at or (), None if since is None else _moment(since))
+    if resend:
+        _resend(cluster, choice)
+    elif export:
+        _export(cluster, choice, export)
+    elif list_each:
+        _list(cluster, choice, format)
+    else:
+        _sum_up(cluster, choice, format)
+
+
+def _moment(text: str) -> float:
+    if ago := re.fullmatch(r"(\d{1,9})([smhd])", text):
+        return time.time() - int(ago[1]) * _SECONDS[ago[2]]
+    try:
+        return parse_time(text)
+    except Refusal:
+        raise WristflowError(
+            f"--since is {quoted(text)}; pass an age like 2h, or a time like 2026-03-02T09:00:00Z"
+        ) from None
+
+
+def _sum_up(cluster: Cluster, choice: "Choice", format: Format) -> None:
+    from wristflow.gateway.dead_letters.choosing import chosen_letters
+    from wristflow.gateway.dead_letters.summary import sum_up, summary_lines
+
+    tallies = sum_up(chosen_letters(cluster, choice))
+    if format == Format.JSONL:
+        for reason, tally in tallies.items():
+            for device, count in tally.devices.most_common():
+                print(json.dumps({"reason": reason, "device_id": device or None, "count": count}))
+    else:
+        print("\n".join(summary_lines(tallies)) or "No dead letters.")
+
+
+def _list(cluster: Cluster, choice: "Choice", format: Format) -> None:
+    from wristflow.gateway.dead_letters.choosing import chosen_letters
+    from wristflow.gateway.dead_letters.summary import letter_line
+
+    for refused in chosen_letters(cluster, choice):
+        if format == Format.JSONL:
+            found = {"device_id": refused.device or None, "time": format_time(refused.time)}
+            print(json.dumps(found | refused.letter.model_dump()))
+        else:
+            print(letter_line(refused))
+
+
+def _resend(cluster: Cluster, choice: "Choice") -> None:
+    from wristflow.gateway.dead_letters.choosing import not_forgotten
+    from wristflow.gateway.dead_letters.resending import resend
+
+    sent, unsendable = resend(cluster, not_forgotten(cluster, choice))
+    print(f"Records sent again: {sent.total():,}")
+    if unsendable:
+        print(f"Left out as empty, too large or not ours: {unsendable:,}", file=sys.stderr)
+    if sent[Reason.LATE]:
+        print("Late records will be late again; --export gets them labelled.", file=sys.stderr)
+
+
+def _export(cluster: Cluster, choice: "Choice", target: Path) -> None:
+    from wristflow.gateway.dead_letters.choosing import not_forgotten
+    from wristflow.gateway.dead_letters.exporting import export
+
+    for each in export(not_forgotten(cluster, choice), target):
+        command = ["wristflow", "predict", str(each.path), f"--device={each.device_id}"]
+        command += [f"--timezone={each.timezone}"] if each.timezone else []
+        print(printable(f"{each.path}: {each.rows:,} rows. Label them: {shlex.join(command)}"))

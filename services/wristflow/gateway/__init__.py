@@ -1,0 +1,1 @@
+"""What runs beside the devices and the dashboards: publishing, subscribing, simulating."""

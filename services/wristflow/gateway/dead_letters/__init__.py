@@ -1,0 +1,1 @@
+"""What can be done with refused records: choose, sum up, send again, export."""

@@ -1,0 +1,63 @@
+"""Sends recordings as a gateway would, and so exactly that Kafka's labels are `predict`'s."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from wristflow.errors import Refusal, WristflowError
+from wristflow.gateway.cutting import encode, pieces
+from wristflow.gateway.delivery import Delivery
+from wristflow.messages.plausibility import check_times, check_values
+from wristflow.recordings import Recording
+from wristflow.recordings.recording import naming, printable
+
+
+@dataclass(slots=True)
+class Sent:
+    """What has gone out of one recording so far."""
+
+    start: float
+    end: float
+    records: int = 0
+    rows: int = 0
+    refused: int = 0
+    refusal: Refusal | None = None
+    """Why the workers will dead-letter the first of the `refused` records."""
+
+
+def in_sending_order(recordings: Iterable[Recording]) -> list[Recording]:
+    """Oldest first, as one device's files must be. Raises if any of them cannot be sent."""
+    return sorted(recordings, key=_checked_start)
+
+
+def _checked_start(recording: Recording) -> float:
+    if not recording.has_clock:
+        raise WristflowError(
+            printable(f"{recording.path}: it does not say when it was recorded; pass --start")
+        )
+    first = next(pieces(next(recording.chunks())))
+    with naming(recording.path):
+        check_times(first, time.time())
+        check_values(first, "g")
+    return first.start
+
+
+def send_recording(
+    delivery: Delivery, recording: Recording, binary: bool = False
+) -> Iterator[Sent]:
+    """Send a record at each step. A fault in the middle of a file does not stop the rest."""
+    device_id, sent = recording.device_id, None
+    for chunk in recording.chunks():
+        for piece in pieces(chunk):
+            sent = sent or Sent(piece.start, piece.end)
+            try:
+                check_times(piece, time.time())
+                check_values(piece, "g")
+            except Refusal as refusal:
+                sent.refused += 1
+                sent.refusal = sent.refusal or refusal
+            delivery.send(device_id.encode(), encode(device_id, piece, recording.timezone, binary))
+            sent.end = piece.end
+            sent.records += 1
+            sent.rows += len(piece.values)
+            yield sent

@@ -1,0 +1,114 @@
+"""The subscriber that a dashboard's author imports."""
+
+import logging
+import math
+import time
+from collections import OrderedDict, deque
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Self
+
+from pydantic import ValidationError
+
+from wristflow.cluster.security import Security
+from wristflow.gateway.arguments import cluster_of
+from wristflow.gateway.reader import RawRecord, Reader
+from wristflow.messages.results import PREDICTION_MESSAGES, Forgotten, Prediction
+
+log = logging.getLogger(__name__)
+
+REMEMBERED_WINDOWS = 50_000
+
+
+class Subscriber:
+    """Iterates over predictions, and over the markers of forgotten devices.
+
+    Each prediction replaces any earlier one for its device and window: repeats and outdated
+    results are left out, among the 50,000 windows last seen. With a `group`, subscribers share
+    the devices, and a restart carries on after the last message that was dealt with.
+    Settings that are left out come from WRISTFLOW_* variables.
+    """
+
+    def __init__(
+        self,
+        brokers: str | None = None,
+        *,
+        prefix: str | None = None,
+        security: Security | None = None,
+        from_start: bool = False,
+        final_only: bool = False,
+        group: str | None = None,
+    ) -> None:
+        cluster = cluster_of(brokers, prefix, security)
+        topic = cluster.topics.predictions
+        self._reader = Reader(cluster, topic, from_start=from_start, group=group)
+        self._final_only = final_only
+        self._fetched: deque[RawRecord] = deque()
+        self._in_hand: RawRecord | None = None
+        self._shown: OrderedDict[tuple[str, datetime], Prediction] = OrderedDict()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is not None:
+            self._in_hand = None  # It was not dealt with, so the group gets it again.
+        self.close()
+
+    def __iter__(self) -> Iterator[Prediction | Forgotten]:
+        while True:
+            if message := self.receive():
+                yield message
+
+    def receive(self, timeout_s: float | None = None) -> Prediction | Forgotten | None:
+        """The next message, or None if none comes in time. The one before counts as dealt with."""
+        deadline = math.inf if timeout_s is None else time.monotonic() + timeout_s
+        while True:
+            self._put_down()
+            if not self._fetched:
+                wait_s = min(1.0, max(0.0, deadline - time.monotonic()))
+                self._fetched.extend(self._reader.poll(wait_s))
+            if self._fetched:
+                self._in_hand = self._fetched.popleft()
+                message = _decode(self._in_hand)
+                if message and self._is_news(message):
+                    return message
+            if not self._fetched and time.monotonic() >= deadline:
+                return None
+
+    def close(self) -> None:
+        self._put_down()
+        self._reader.close()
+
+    def _put_down(self) -> None:
+        if self._in_hand:
+            self._reader.done(self._in_hand)
+            self._in_hand = None
+
+    def _is_news(self, message: Prediction | Forgotten) -> bool:
+        if isinstance(message, Forgotten):
+            for key in [key for key in self._shown if key[0] == message.device_id]:
+                del self._shown[key]
+            return True
+        if self._final_only and not message.final:
+            return False
+        key = (message.device_id, message.window_start)
+        earlier = self._shown.get(key)
+        if earlier and (message == earlier or not message.supersedes(earlier)):
+            return False
+        self._shown[key] = message
+        self._shown.move_to_end(key)
+        if len(self._shown) > REMEMBERED_WINDOWS:
+            self._shown.popitem(last=False)
+        return True
+
+
+def _decode(record: RawRecord) -> Prediction | Forgotten | None:
+    try:
+        return PREDICTION_MESSAGES.validate_json(record.value or b"")
+    except ValidationError:
+        log.warning(
+            "skipped the record at %d:%d, which is no prediction of schema version 1",
+            *(record.partition, record.offset),
+        )
+        return None
