@@ -217,6 +217,16 @@ class History(Context):
         return _turn(window_start + self._window_s / 2)
 
 
+def without_past(rows: FloatArray) -> FloatArray:
+    """These rows of `History.columns`, had each been the device's first window."""
+    history = History(Shape(steps=1, channels=1, step_s=_HOUR_S))
+    first = np.tile(history.finish(history.start(), 0, None), (len(rows), 1))
+    own, usual = History.columns.index("before_level"), History.columns.index("usual_still")
+    first[:, :own] = rows[:, :own]
+    first[:, usual : usual + len(_WAKING_HOUR)] = rows[:, : len(_WAKING_HOUR)] - _WAKING_HOUR
+    return first
+
+
 def _turn(seconds: float) -> complex:
     return cmath.rect(1.0, math.tau * (seconds % _DAY_S) / _DAY_S)
 

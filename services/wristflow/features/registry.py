@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from wristflow.errors import WristflowError
+from wristflow.features.clock import Clock
 from wristflow.features.histogram import Histogram
+from wristflow.features.history import History
 from wristflow.features.protocol import Context, Method, Shape
 from wristflow.features.sax import Sax
 from wristflow.features.scrts import Scrts
@@ -20,7 +22,10 @@ METHODS: dict[str, Callable[[Mapping[str, Any], Shape], Method]] = {
     "swem": Swem,
 }
 
-CONTEXTS: dict[str, Callable[[Shape], Context]] = {}
+CONTEXTS: dict[str, Callable[[Shape], Context]] = {
+    "history": History,
+    "clock": Clock,
+}
 
 
 def build_method(name: str, params: Mapping[str, Any], shape: Shape) -> Method:
