@@ -10,6 +10,7 @@ import typer
 
 from wristflow.cli.broker import broker
 from wristflow.cli.dead_letters import dead_letters
+from wristflow.cli.dashboard import dashboard
 from wristflow.cli.epochs import epochs
 from wristflow.cli.evaluate import evaluate
 from wristflow.cli.forget import forget
@@ -29,6 +30,7 @@ COMMANDS: list[Callable[..., None]] = [
     evaluate,
     predict,
     epochs,
+    dashboard,
     publish,
     tail,
     dead_letters,

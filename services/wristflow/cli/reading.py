@@ -1,9 +1,10 @@
 """The flags of every command that reads recordings, and its report of what was detected."""
 
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -62,3 +63,10 @@ def report(recording: Recording) -> Iterator[None]:
         for line in recording.notes:
             if line not in told:
                 tell(recording.path, line)
+
+
+def utf8_stdout() -> TextIO:
+    """Results are UTF-8 whatever the machine's locale, as JSON must be."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    return sys.stdout

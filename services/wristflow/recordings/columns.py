@@ -136,7 +136,7 @@ def _chosen(chosen: str, names: list[str]) -> tuple[tuple[int, ...], tuple[int, 
             places.append(int(name) - 1)
         else:
             raise WristflowError(
-                f"--columns: it has no column {name!r}; pass names, or numbers from 1 to {len(names)}"
+                f"--columns: it has no column {name!r}; pass names, or numbers up to {len(names)}"
             )
     if len(places) > 5 or len(set(places)) < len(places):
         raise WristflowError("--columns takes [date,][time,]x,y,z or [time,]vm, each once")

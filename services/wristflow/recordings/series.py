@@ -89,7 +89,7 @@ class _Series:
         head = next(ordering.rebatched(self._timed(Counter())), None)
         if head is None:
             raise WristflowError(
-                "it has no row with a time from 2000 on, as when a clock was never set; pass --start"
+                "its times are all before 2000, as when a clock was never set; pass --start"
             )
         return head
 

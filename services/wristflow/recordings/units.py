@@ -51,7 +51,8 @@ def choose_unit(
         return given
     if measured is None:
         raise WristflowError(
-            f"{size}, which fits none of g, mg and m/s2; pass --unit, such as 1/{max(round(steady), 1)}g"
+            f"{size}, which fits none of g, mg and m/s2; "
+            f"pass --unit, such as 1/{max(round(steady), 1)}g"
         )
     if stated:
         note(f"it says its unit is {stated}, but {size}; read as {measured}, or pass --unit")

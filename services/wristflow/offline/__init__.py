@@ -1,0 +1,1 @@
+"""The stream's labels and counts from files, with no broker."""
