@@ -1,0 +1,1 @@
+"""The web page and its feed: a subscriber that rebuilds all it shows from the topics."""

@@ -1,0 +1,89 @@
+"""Who may see the dashboard: this machine alone, or whoever has the token."""
+
+import hashlib
+import hmac
+import ipaddress
+import logging
+import re
+
+from aiohttp import web
+
+from wristflow.errors import WristflowError
+
+log = logging.getLogger(__name__)
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+_STRONG_TOKEN_CHARS = 16
+_HOST_HEADER = re.compile(r"(?:\[(?P<v6>[0-9a-fA-F:]+)\]|(?P<name>[^:]+))(?::\d{1,5})?")
+
+
+def is_loopback(host: str) -> bool:
+    """By its spelling alone: what a name resolves to is up to whoever owns the name."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Access:
+    """Without a token the Host header is the guard, against web pages that rebind their name."""
+
+    def __init__(self, host: str, token: str | None) -> None:
+        if not token and not is_loopback(host):
+            raise WristflowError(
+                f"the dashboard shows personal data, so --host {host!r} needs a token; set "
+                "WRISTFLOW_TOKEN to a long random secret, such as `openssl rand -hex 24` prints"
+            )
+        if token and not re.fullmatch(r"[!-~]{1,512}", token):
+            raise WristflowError(
+                "the token must fit in an HTTP header; use up to 512 ASCII characters, no spaces"
+            )
+        if token and len(token) < _STRONG_TOKEN_CHARS:
+            log.warning("a token of under %d characters can be guessed", _STRONG_TOKEN_CHARS)
+        self.host = host
+        self._token = token or None
+        # The browser keeps a value derived from the token, which is of no use as a bearer.
+        self._session = hmac.new((token or "").encode(), b"session", hashlib.sha256).hexdigest()
+        # Cookies are shared between ports, so two dashboards on one machine need two names.
+        self._cookie = "wristflow_" + hashlib.sha256(self._session.encode()).hexdigest()[:4]
+
+    @property
+    def needs_token(self) -> bool:
+        return self._token is not None
+
+    def allows_host(self, request: web.Request) -> bool:
+        if self.needs_token:
+            return True
+        found = _HOST_HEADER.fullmatch(request.headers.get("Host", ""))
+        return found is not None and is_loopback(found["v6"] or found["name"])
+
+    def is_token(self, offered: str) -> bool:
+        return self._token is not None and _same(offered, self._token)
+
+    def admits(self, request: web.Request) -> bool:
+        scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+        return (
+            not self.needs_token
+            or (scheme.lower() == "bearer" and self.is_token(bearer.strip()))
+            or _same(request.cookies.get(self._cookie, ""), self._session)
+        )
+
+    def sign_in(self, request: web.Request, response: web.StreamResponse) -> None:
+        behind_tls = request.headers.get("X-Forwarded-Proto") == "https"
+        response.set_cookie(
+            self._cookie, self._session, httponly=True, samesite="Strict", secure=behind_tls
+        )
+
+
+def _same(offered: str, expected: str) -> bool:
+    return hmac.compare_digest(offered.encode(errors="replace"), expected.encode())

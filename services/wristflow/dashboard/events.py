@@ -1,0 +1,105 @@
+"""The event stream's fan-out: each client has its own bounded backlog, and nobody waits for it."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from pydantic import BaseModel
+
+from wristflow.dashboard.answers import Refusal
+from wristflow.dashboard.limits import STREAM_BACKLOG_BYTES
+from wristflow.dashboard.records import Refused
+from wristflow.messages.results import Forgotten, Prediction
+
+EVENTS: dict[str, type[BaseModel]] = {
+    "prediction": Prediction,
+    "forgotten": Forgotten,
+    "dead_letter": Refusal,
+}
+
+RESET = b"event: reset\ndata: {}\n\n"
+CHANGED = b"event: changed\ndata: {}\n\n"
+
+
+def _frame(message: Prediction | Forgotten | Refused) -> bytes:
+    body: BaseModel
+    if isinstance(message, Refused):
+        body = Refusal(
+            reason=message.reason,
+            device_id=message.keyed_device or message.named_device,
+            detail=message.detail,
+            topic=message.topic,
+            partition=message.partition,
+            offset=message.offset,
+        )
+    else:
+        body = message
+    name = next(name for name, model in EVENTS.items() if isinstance(body, model))
+    return f"event: {name}\ndata: {body.model_dump_json()}\n\n".encode()
+
+
+class Listener:
+    """One client's backlog. If it overflows, it is replaced by one `reset`."""
+
+    def __init__(self, wants_data: bool) -> None:
+        self.wants_data = wants_data
+        self.closed = False
+        self._backlog = bytearray()
+        self._ready = asyncio.Event()
+
+    def put(self, frames: bytes) -> None:
+        if not self.wants_data:
+            self._backlog[:] = CHANGED
+        elif len(self._backlog) + len(frames) > STREAM_BACKLOG_BYTES:
+            self._backlog[:] = RESET
+        else:
+            self._backlog += frames
+        self._ready.set()
+
+    def close(self) -> None:
+        self.closed = True
+        self._ready.set()
+
+    async def take(self, timeout_s: float) -> bytes:
+        """All that has gathered; nothing, if nothing comes in time."""
+        try:
+            async with asyncio.timeout(timeout_s):
+                await self._ready.wait()
+        except TimeoutError:
+            return b""
+        self._ready.clear()
+        frames = bytes(self._backlog)
+        self._backlog.clear()
+        return frames
+
+
+class Hub:
+    """Hands each change to every listener."""
+
+    def __init__(self) -> None:
+        self.listeners: set[Listener] = set()
+
+    @contextmanager
+    def listen(self, wants_data: bool) -> Iterator[Listener]:
+        listener = Listener(wants_data)
+        self.listeners.add(listener)
+        try:
+            yield listener
+        finally:
+            self.listeners.discard(listener)
+
+    def publish(self, messages: Sequence[Prediction | Forgotten | Refused] = ()) -> None:
+        """Tell of a change: these messages, or something that has no event of its own."""
+        wanted = any(listener.wants_data for listener in self.listeners)
+        self._send(b"".join(map(_frame, messages)) if wanted else b"")
+
+    def reset(self) -> None:
+        self._send(RESET)
+
+    def close(self) -> None:
+        for listener in self.listeners:
+            listener.close()
+
+    def _send(self, frames: bytes) -> None:
+        for listener in self.listeners:
+            listener.put(frames)

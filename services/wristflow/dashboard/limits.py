@@ -1,0 +1,29 @@
+"""What the dashboard holds and serves at most."""
+
+DEFAULT_MAX_WINDOWS = 5_000_000
+"""Windows on disk, over all devices. Each device keeps its newest, whatever the limit."""
+
+DEFAULT_SILENT_AFTER_S = 900
+"""Three provisional results in a row have failed to come."""
+
+MAX_DEAD_LETTERS = 100_000
+DEAD_LETTER_AGE_S = 14 * 86_400
+MAX_REASONS = 64
+
+CACHE_BYTES = 32 * 2**20
+FETCH_BYTES = 4 * 2**20
+
+MAX_STREAMS = 100
+STREAM_BACKLOG_BYTES = 512 * 2**10
+STALLED_CLIENT_S = 30.0
+STUCK_STORE_S = 30.0
+
+MAX_PAGE = 500
+MAX_DAYS = 62
+
+MAX_RESULT_BYTES = 64 * 2**10
+"""A prediction is a few hundred bytes, and one with a hundred classes a few thousand."""
+
+MAX_NAME_CHARS = 256
+MAX_STATES = 64
+MAX_WINDOW_S = 86_400

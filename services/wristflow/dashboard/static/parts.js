@@ -1,0 +1,95 @@
+// What the pages share: how a result looks, and the pieces that show one.
+
+import { windowUrl } from "./api.js";
+import { h } from "./dom.js";
+import { percent, shortDate, span, words } from "./format.js";
+
+const HUES = 8;
+export const STATUS_NAMES = { not_worn: "Not worn", low_coverage: "Too little data", silent: "Silent" };
+
+/** The CSS class that paints a label. Beyond eight classes the hues return, with a pattern. */
+export function paint(label, model) {
+  const index = model.classes.indexOf(label);
+  if (index < 0) return "other";
+  if (model.focus) return label === model.focus ? "hue-0" : "rest";
+  return `hue-${index % HUES}${index >= HUES ? " again" : ""}`;
+}
+
+export const lookOf = (result, model) =>
+  (result.reason ?? paint(result.label, model)) + (result.final === false ? " provisional" : "");
+
+export const nameOf = (result) => (result.reason ? STATUS_NAMES[result.reason] : words(result.label));
+
+export const describe = (result) => nameOf(result) + (result.final ? "" : ", provisional");
+
+export const swatch = (look) => h("span.mark.swatch", { class: look, "aria-hidden": "true" });
+
+export const tag = (text, kind) => h("span.tag", { class: kind }, text);
+
+export const simulatedTag = (device) => device.simulated && tag("Simulated", "simulated");
+
+/** Isolated, so that right-to-left marks in an id cannot rearrange the text round it. */
+export const deviceName = (id) => h("bdi.id", id);
+
+export function nowOf(device, model) {
+  if (device.status === "silent") return h("span.now.quiet", swatch("silent"), "Silent");
+  const start = device.window_start;
+  const open = device.recent.some((window) => window.window_start === start && !window.final);
+  return h(
+    "span.now",
+    swatch(lookOf({ ...device, final: !open }, model)),
+    h("span", nameOf(device), open && [" ", h("span.aside", "provisional")]),
+  );
+}
+
+export function legend(model, results) {
+  const labels = new Set(model.classes);
+  for (const result of results) if (!result.reason) labels.add(result.label);
+  const entry = (look, name) => h("li", swatch(look), name);
+  return h(
+    "ul.legend",
+    { "aria-label": "Legend" },
+    [...labels].map((label) => entry(paint(label, model), words(label))),
+    ["not_worn", "low_coverage"].map((reason) => entry(reason, STATUS_NAMES[reason])),
+    entry("hue-0 provisional", "Provisional"),
+  );
+}
+
+/** Windows in a row, each a link. Tab stops at one of them, and arrow keys reach the others. */
+export function windowLinks(id, windows, zone, model, current) {
+  const stop = current ?? windows.at(-1).window_start;
+  return h(
+    ".strip.tall",
+    { "data-arrows": true, "data-row": true, role: "group", "aria-label": "Windows, oldest first" },
+    windows.map((window, index) => {
+      const title = `${shortDate(window.window_start, zone)} ${span(window, zone)}: ${describe(window)}`;
+      return h("a.mark", {
+        class: lookOf(window, model) + afterGap(windows, index),
+        href: windowUrl(id, window.window_start),
+        title,
+        "aria-label": title,
+        "aria-current": window.window_start === current && "true",
+        tabindex: window.window_start === stop ? 0 : -1,
+        "data-key": window.window_start,
+      });
+    }),
+  );
+}
+
+export const afterGap = (windows, index) =>
+  index > 0 && windows[index - 1].window_end !== windows[index].window_start ? " after-gap" : "";
+
+export const bar = (share, look) =>
+  h("span.bar", { "aria-hidden": "true" }, h("span.mark", { class: look, style: `width:${percent(Math.min(share, 1))}` }));
+
+/** A link that looks like a button, or a dimmed one where there is nowhere to go. */
+export const step = (text, href) =>
+  h("a.button", { href: href || null, role: !href && "link", "aria-disabled": !href && "true" }, text);
+
+export const crumbs = (...links) =>
+  h("nav.crumbs", { "aria-label": "Path" }, links.map(([text, href]) => h("a", { href }, text)));
+
+export const card = (title, note, extra, ...body) =>
+  h("section.card", h("header", h("div", h("h2", title), note && h("p.aside", note)), extra), body);
+
+export const notice = (title, ...body) => h("section.card.notice", h("h1", title), body);
