@@ -1,0 +1,303 @@
+"""Everything that touches the insides of Faust and aiokafka, whose versions are pinned.
+
+Faust keeps the group, the co-partitioned assignment, the streams and the agents. Three things
+are taken from it, as docs/guarantees.md explains: a fetch is one event, not one per record; the
+agent says where to read and what to commit; and a table restores each partition by itself.
+"""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import AsyncIterator, Mapping
+from typing import Any, Protocol
+
+import faust
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import KafkaError
+from faust.tables import TableManager
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, Message
+
+from wristflow.agents.batches import Batch
+
+_BATCH_RECORDS = 256
+_BATCH_BYTES = 2**19
+"""A batch is worked on without a pause, so these bound how long a send has to wait."""
+
+_FETCH_BYTES = 2**21
+"""For each partition, after decompression. One fetch is in hand and one on its way."""
+
+_LINGER_S = 0.02
+"""The least time between two fetches when there is no backlog: their cost is per fetch."""
+
+Positions = Mapping[TopicPartition, int]
+Fetch = list[Batch]
+
+
+class Reader(Protocol):
+    """The agent's side of a `Member`."""
+
+    async def positions(self) -> Positions:
+        """Where to read next. Waits until the last fetch has been worked off."""
+
+    def fetched(self, fetch: Fetch) -> None: ...
+    def fetch_failed(self, where: TopicPartition | None, error: KafkaError) -> None: ...
+    async def revoked(self) -> None: ...
+    async def assigned(self, partitions: set[int], unbroken: bool) -> None:
+        """`unbroken`: no generation of the group has passed without this member."""
+
+
+def _as_it_is(_: TopicPartition, record: object) -> object:
+    return record
+
+
+def _drain(where: TopicPartition, start: int, log_end: int, result: Any) -> Fetch:
+    """Unpack a bounded part of what was fetched for a partition."""
+    records = result._partition_records
+    records._consumer_record = _as_it_is
+    batches, part, size, total = [], [], 0, 0
+    for record in records:
+        part.append(record)
+        size += len(record.value or b"") + len(record.key or b"") + 100
+        if size >= _BATCH_BYTES or len(part) >= _BATCH_RECORDS:
+            batches.append(Batch(*where, start, record.offset + 1, part, log_end))
+            start, part, size, total = record.offset + 1, [], 0, total + size
+            if total >= _FETCH_BYTES:
+                result._update_position()
+                return batches
+    if records.next_fetch_offset > start:
+        batches.append(Batch(*where, start, records.next_fetch_offset, part, log_end))
+    result._update_position()
+    result._partition_records = None
+    return batches
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    """Faust's consumer thread, whose heartbeats go on while an agent computes."""
+
+    app: "Member"
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        return AIOKafkaConsumer(
+            **self.app.consumer_settings,
+            group_id=self.app.conf.id,
+            partition_assignment_strategy=[self.app.assignor],
+        )
+
+    async def on_start(self) -> None:
+        while True:
+            try:
+                await super().on_start()
+                break
+            except KafkaError as error:
+                self.parent_loop.call_soon_threadsafe(self.app.reader.fetch_failed, None, error)
+                await self._ensure_consumer().stop()
+                await asyncio.sleep(1)
+        coordinator = self._ensure_consumer()._coordinator
+        send_heartbeat = coordinator._do_heartbeat
+
+        async def heartbeat() -> bool:
+            sent_at = time.monotonic()
+            if answered := bool(await send_heartbeat()):
+                self.app.heard_at = sent_at
+            return answered
+
+        coordinator._do_heartbeat = heartbeat
+
+    async def take(self, positions: Positions) -> tuple[Fetch, list[tuple[Any, KafkaError]]]:
+        """What has come for these positions, after a short wait if nothing has."""
+        consumer = self._ensure_consumer()
+        fetcher, subscription = consumer._fetcher, consumer._subscription
+        for task in (fetcher._fetch_task, consumer._coordinator._coordination_task):
+            if task.done() and not consumer._closed:
+                raise RuntimeError("the Kafka client has stopped") from task.exception()
+        try:
+            consumer._coordinator.check_errors()
+        except KafkaError as error:
+            return [], [(None, error)]
+        with subscription.fetch_context():
+            fetch, errors = self._take_now(positions)
+            if not (fetch or errors):
+                waiter = fetcher._create_fetch_waiter()
+                await asyncio.wait([waiter], timeout=0.2)
+                if not waiter.cancel():
+                    waiter.exception()
+                fetch, errors = self._take_now(positions)
+        return fetch, errors
+
+    def _take_now(self, positions: Positions) -> tuple[Fetch, list[tuple[Any, KafkaError]]]:
+        consumer = self._ensure_consumer()
+        fetcher, subscription = consumer._fetcher, consumer._subscription
+        parts, errors = [], []
+        for where, position in positions.items():
+            if subscription.reassignment_in_progress or not subscription.is_assigned(where):
+                continue
+            state = subscription.subscription.assignment.state_value(where)
+            if not state.has_valid_position or state.position != position:
+                consumer.seek(where, position)
+            elif result := fetcher._records.pop(where, None):
+                try:
+                    if hasattr(result, "check_raise"):
+                        result.check_raise()
+                    if result.check_assignment(where):
+                        parts.append(_drain(where, position, state.lso, result))
+                    if result.has_more():
+                        fetcher._records[where] = result
+                except KafkaError as error:
+                    errors.append((where, error))
+                fetcher._notify(fetcher._wait_consume_future)
+        # Turn about, so that one partition's backlog does not hold up the others.
+        return [batch for turn in itertools.zip_longest(*parts) for batch in turn if batch], errors
+
+
+class _Consumer(driver.Consumer):
+    app: "Member"
+    _thread: _Thread
+    _sequence = 0
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
+        began, generation = time.monotonic(), self.app.consumer_generation_id
+        # It asks even with nothing to read: the client stands still until its errors are heard.
+        positions = await self.app.reader.positions() if self.flow_active else {}
+        fetch, errors = await self._thread.call_thread(self._thread.take, positions)
+        for where, error in errors:
+            self.app.reader.fetch_failed(where, error)
+        # A fetch that is dropped, here or by Faust, is read again: the positions have not moved.
+        if fetch and self.flow_active and generation == self.app.consumer_generation_id:
+            self.app.reader.fetched(fetch)
+            self._sequence += 1
+            tp = TP(fetch[0].topic, fetch[0].partition)
+            value: Any = fetch
+            yield tp, Message(
+                *tp, self._sequence, 0, 0, None, None, value, None, generation_id=generation
+            )  # fmt: skip
+        if all(len(batch.records) < _BATCH_RECORDS // 4 for batch in fetch):
+            await asyncio.sleep(_LINGER_S - (time.monotonic() - began))
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """It looks for Faust's own commits; `/healthz` does its job."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer
+
+
+class _Tables(TableManager):
+    """Lets the streams flow at once: a partition is not read until it has restored itself."""
+
+    app: "Member"
+
+    async def on_start(self) -> None:
+        for table in self.values():
+            await table.maybe_start()
+        self._tables_registered.set()
+        await self.app._fetcher.maybe_start()
+
+    async def on_rebalance(self, *_: Any, **__: Any) -> None:
+        self.app.flow_control.resume()
+        self.app.consumer.resume_flow()
+        self.app.on_rebalance_end()
+
+
+class _Undecoded(faust.Schema[Any, Any]):
+    def loads_value(self, app: Any, message: Message, **_: Any) -> Any:
+        return message.value
+
+
+class Member(faust.App):
+    """A Faust app whose streams yield a `Fetch` at a time, from where its reader says."""
+
+    heard_at = float("-inf")
+    """When the last heartbeat that the group accepted was sent."""
+
+    _membership: tuple[str, int] | None = None
+
+    def __init__(self, group: str, consumer_settings: Mapping[str, Any], reader: Reader) -> None:
+        self.consumer_settings, self.reader = consumer_settings, reader
+        super().__init__(
+            group,
+            loop=asyncio.get_running_loop(),
+            # Never dialled: the consumer's settings name the brokers, and Faust's producer is off.
+            broker="kafka://",
+            TableManager=_Tables,
+            stream_wait_empty=False,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+            # Else variables such as BROKER_URL or APP_WEB_PORT, meant for others, would count.
+            env={},
+        )
+        self.boot_strategy.enable_kafka_producer = False
+
+    def fetches(self, *topics: str) -> faust.TopicT:
+        """The channel for an agent."""
+        return self.topic(*topics, schema=_Undecoded(), acks=False)
+
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _create_directories(self) -> None:
+        """Nothing is kept on disk."""
+
+    @property
+    def _thread(self) -> Any:
+        return self.consumer._thread  # type: ignore[attr-defined]
+
+    async def _on_partitions_revoked(self, revoked: set[TP]) -> None:
+        await super()._on_partitions_revoked(revoked)
+        await self.reader.revoked()
+
+    async def _on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        self.heard_at = time.monotonic()
+        member = self._thread._consumer._coordinator.member_id
+        unbroken = self._membership == (member, generation_id - 1)
+        self._membership = (member, generation_id)
+        await self.reader.assigned({tp.partition for tp in assigned}, unbroken)
+        await super()._on_partitions_assigned(assigned, generation_id)
+
+    def is_trusted(self) -> bool:
+        """Whether it is too soon for the group to have given our partitions to another."""
+        timeout_s: float = self.consumer_settings["session_timeout_ms"] / 1000
+        return time.monotonic() - self.heard_at < timeout_s
+
+    def log_end(self, where: TopicPartition) -> int | None:
+        """The end of what can be read, as of the last fetch."""
+        try:
+            end: int | None = self._thread._consumer.last_stable_offset(where)
+        except (AssertionError, AttributeError):  # It is being revoked in the other thread.
+            return None
+        return end
+
+    async def committed(self, where: TopicPartition) -> int | None:
+        offset: int | None = await self._in_thread(self._thread._consumer.committed(where))
+        return offset
+
+    async def commit_offsets(self, positions: Positions) -> None:
+        await self._in_thread(self._thread._consumer.commit(dict(positions)))
+
+    async def leave(self) -> None:
+        """Leave the group now, so that the others need not wait for the session to end."""
+        if self._consumer is not None and self._thread._consumer is not None:
+            await self._in_thread(self._thread._consumer.stop())
+
+    async def _in_thread(self, call: Any) -> Any:
+        # Faust's own way runs two calls at a time, and cannot cancel one.
+        future = asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop)
+        return await asyncio.wrap_future(future)
+
+    def failure(self) -> BaseException | None:
+        """What stopped Faust, if anything has."""
+        return self.crash_reason or self._fetcher.crash_reason
+
+
+async def abandon(producer: AIOKafkaProducer) -> None:
+    """Close a producer without sending what it holds, which may never be possible."""
+    producer._closed = True
+    with contextlib.suppress(KafkaError, TimeoutError):
+        await asyncio.wait_for(producer._sender.close(), 1)
+    await producer.client.close()

@@ -1,0 +1,154 @@
+"""A worker process: waits for Kafka, runs its agents, answers probes, and stops in good order."""
+
+import asyncio
+import gc
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from aiokafka.errors import KafkaError
+
+from wristflow.agents.agent import Agent, first_of
+from wristflow.agents.endpoint import serve
+from wristflow.agents.recovery import check_before_joining
+from wristflow.agents.scorer import Scorer
+from wristflow.agents.settings import Settings
+from wristflow.agents.windower import WindowingAgent
+from wristflow.cluster.probe import Unreachable
+from wristflow.cluster.settings import Cluster
+from wristflow.cluster.topics import ensure_topics
+from wristflow.errors import WristflowError
+from wristflow.model.bundle import Model
+
+log = logging.getLogger(__name__)
+
+AGENTS: dict[str, type[Agent[Any]]] = {"windower": WindowingAgent, "scorer": Scorer}
+
+BLOCKED_S = 60.0
+"""`/healthz` fails when the event loop has not turned for this long."""
+
+_REPORT_S = 0.2
+_TOPIC_CHECK_S = 10.0
+
+T = TypeVar("T")
+
+
+async def _in_background(call: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, but a call that hangs does not hold up the end of the process."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        future.set_running_or_notify_cancel()
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+class Worker:
+    def __init__(
+        self, names: Sequence[str], cluster: Cluster, model: Model, settings: Settings
+    ) -> None:
+        self._names, self._cluster, self._model, self._settings = names, cluster, model, settings
+        self._agents: list[Agent[Any]] = []
+        self._not_ready: str | None = "starting"
+        self._stuck: str | None = None
+        self._turned_at = time.monotonic()
+
+    def why_not_ready(self) -> str | None:
+        return self.why_stuck() or self._not_ready
+
+    def why_stuck(self) -> str | None:
+        blocked_s = time.monotonic() - self._turned_at
+        return f"blocked for {blocked_s:.0f} s" if blocked_s > BLOCKED_S else self._stuck
+
+    async def run(self) -> None:
+        """Until a signal comes. Faust's threads outlive this, so the process must end after it."""
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        settings = self._settings
+        endpoint = serve(
+            settings.metrics_host, settings.metrics_port, self.why_stuck, self.why_not_ready
+        )
+        log.info(
+            "%s with %s; metrics at %s/metrics",
+            *(" and ".join(self._names), self._model.identity, endpoint.url),
+        )
+        try:
+            await first_of(stop.wait(), self._work(), self._watch())
+        finally:
+            self._not_ready = "stopping"
+            await asyncio.gather(*(agent.stop() for agent in self._agents))
+        log.info("stopped")
+
+    async def _work(self) -> None:
+        partitions = await self._wait_for_kafka()
+        self._agents = [
+            AGENTS[name](self._cluster, partitions, self._model, self._settings)
+            for name in self._names
+        ]
+        # States hold no cycles, and a full collection over 100,000 of them stalls the stream.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
+        await asyncio.gather(*(agent.start() for agent in self._agents))
+        while True:
+            await asyncio.sleep(_TOPIC_CHECK_S)
+            if any(agent.wants_topic_check for agent in self._agents):
+                await self._check_topics_again(partitions)
+
+    async def _wait_for_kafka(self) -> int:
+        told = None
+        while True:
+            try:
+                partitions = await _in_background(lambda: ensure_topics(self._cluster, 0))
+                if "windower" in self._names and not self._settings.reset_state:
+                    await check_before_joining(self._cluster, partitions, self._model)
+                return partitions
+            except (Unreachable, KafkaError, TimeoutError) as error:
+                self._not_ready = "waiting for Kafka"
+                if told != (told := str(error) or type(error).__name__):
+                    log.warning("waiting for Kafka: %s", told)
+                await asyncio.sleep(1)
+
+    async def _check_topics_again(self, partitions: int) -> None:
+        """Topics may have been deleted or split while we ran."""
+        try:
+            found = await _in_background(lambda: ensure_topics(self._cluster, 0))
+        except Unreachable:
+            return
+        if found != partitions:
+            raise WristflowError(
+                f"the topics went from {partitions} partitions to {found}, which moves devices "
+                "away from their state; start anew under another --prefix"
+            )
+        for agent in self._agents:
+            agent.wants_topic_check = False
+
+    async def _watch(self) -> None:
+        while True:
+            self._turned_at = time.monotonic()
+            for agent in self._agents:
+                if failure := agent.failure or agent.app.failure():
+                    raise failure
+                agent.report()
+            if self._agents:
+                not_ready = self._first(Agent.why_not_ready)
+                if not_ready is None and self._not_ready is not None:
+                    log.info("ready")
+                elif not_ready is not None and self._not_ready is None:
+                    log.info("not ready: %s", not_ready)
+                self._not_ready, self._stuck = not_ready, self._first(Agent.why_stuck)
+            await asyncio.sleep(_REPORT_S)
+
+    def _first(self, check: Callable[[Agent[Any]], str | None]) -> str | None:
+        problems = [f"{agent.name} {why}" for agent in self._agents if (why := check(agent))]
+        return problems[0] if problems else None

@@ -1,0 +1,155 @@
+"""`run`, `windower` and `scorer`: the Faust agents, together or apart."""
+
+import logging
+import math
+import os
+import sys
+from enum import StrEnum
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from wristflow.agents.settings import Settings
+from wristflow.cli.flags import with_flags
+from wristflow.cli.kafka_options import with_cluster
+from wristflow.cli.stopping import until_stopped
+from wristflow.cluster.settings import Cluster
+from wristflow.errors import WristflowError
+
+Flags = dict[str, Any]
+
+_DEFAULT = Settings()
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def _a_number(value: float) -> float:
+    if math.isnan(value):
+        raise typer.BadParameter("give a number")
+    return value
+
+
+def _between(low: float, high: float, text: str, panel: str = "Windows") -> Any:
+    return typer.Option(min=low, max=high, callback=_a_number, help=text, rich_help_panel=panel)
+
+
+def _worker_flags(
+    model: Annotated[
+        str, typer.Option(help="An .onnx file, or the name of a shipped model.")
+    ] = "office",
+    metrics_host: Annotated[
+        str, typer.Option(help="Where /metrics, /healthz and /readyz listen.")
+    ] = _DEFAULT.metrics_host,
+    metrics_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65_535, help="Default: the first free port from 9464. 0 is any."),
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(help="Of the log on standard error.")
+    ] = LogFormat.TEXT,
+    log_level: Annotated[
+        LogLevel, typer.Option(help="debug adds the Kafka clients' own log.")
+    ] = LogLevel.INFO,
+    checkpoint_s: Annotated[
+        float, _between(0.05, 600, "How often work is made durable.", "Delivery")
+    ] = _DEFAULT.checkpoint_s,
+    session_timeout_s: Annotated[
+        float, _between(1, 600, "How long a dead worker keeps its partitions.", "Delivery")
+    ] = _DEFAULT.session_timeout_s,
+    reset_state: Annotated[
+        bool,
+        typer.Option(
+            "--reset-state",
+            help="Discard stored state that cannot be used, and start from the oldest record kept.",
+            rich_help_panel="Delivery",
+        ),
+    ] = False,
+) -> Flags:
+    return locals()
+
+
+def _window_flags(
+    grace_s: Annotated[
+        float, _between(0, 3_600, "How far a device's data may run past an open hole.")
+    ] = _DEFAULT.grace_s,
+    provisional_every_s: Annotated[
+        float, _between(1, 86_400, "Seconds of data between provisional results.")
+    ] = _DEFAULT.provisional_every_s,
+    silence_s: Annotated[
+        float, _between(0.2, 86_400, "Silence that brings a provisional result.")
+    ] = _DEFAULT.silence_s,
+    close_after_days: Annotated[
+        float, _between(1e-6, 3_650, "Silence that ends a recording, as a close does.")
+    ] = _DEFAULT.close_after_days,
+    max_devices: Annotated[
+        int, _between(1, 10**9, "In all partitions together; each takes an equal share.")
+    ] = _DEFAULT.max_devices,
+) -> Flags:
+    return locals()
+
+
+@with_cluster
+@with_flags("windows", _window_flags)
+@with_flags("worker", _worker_flags)
+def run(cluster: Cluster, worker: Flags, windows: Flags) -> None:
+    """Run the windower and the scorer in one process."""
+    _work(["windower", "scorer"], cluster, **worker, **windows)
+
+
+@with_cluster
+@with_flags("windows", _window_flags)
+@with_flags("worker", _worker_flags)
+def windower(cluster: Cluster, worker: Flags, windows: Flags) -> None:
+    """Run the agent that turns samples into windows of features."""
+    _work(["windower"], cluster, **worker, **windows)
+
+
+@with_cluster
+@with_flags("worker", _worker_flags)
+def scorer(cluster: Cluster, worker: Flags) -> None:
+    """Run the agent that turns windows into labels."""
+    _work(["scorer"], cluster, **worker)
+
+
+def _work(
+    agents: list[str], cluster: Cluster, model: str, log_format: str, log_level: str, **flags: Any
+) -> NoReturn:
+    from wristflow.agents.logs import set_up_logs
+
+    set_up_logs(log_format, log_level)
+    # Idle maths threads would spin on the cores that other workers need.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    log, status = logging.getLogger("wristflow"), 1
+    try:
+        with until_stopped():
+            import asyncio
+
+            from wristflow.agents.worker import Worker
+            from wristflow.model.bundle import load_model
+
+            worker = Worker(agents, cluster, load_model(model), Settings(**flags))
+            asyncio.new_event_loop().run_until_complete(worker.run())
+        status = 0
+    except (WristflowError, OSError) as error:
+        if log_format == LogFormat.JSON:
+            log.error("%s", error)
+        else:
+            print(f"wristflow: {error}", file=sys.stderr)
+    except MemoryError:
+        log.error("out of memory; give the worker more, run more workers, or lower --max-devices")
+    except BaseException:
+        log.exception("stopped by a bug; nothing is lost, and a restart carries on")
+    # The work is durable, or must not become so, and Faust's threads can take minutes to end.
+    sys.stderr.flush()
+    os._exit(status)
