@@ -1,0 +1,114 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.datasets import HOUR, MONDAY, write_counts
+from wristflow.errors import WristflowError
+from wristflow.training.dataset import load_dataset
+from wristflow.training.labels import Span, label_windows
+
+HEADER = "person,start,end,label\n"
+
+
+def row(first, last, label="office", person="7"):
+    return f"{person},2026-03-02T{first:02}:00:00Z,2026-03-02T{last:02}:00:00Z,{label}\n"
+
+
+def dataset(folder, labels, listing="file,person,timezone\n7.csv,7,Europe/Madrid\n"):
+    write_counts(folder / "recordings" / "7.csv", MONDAY, [1, 2, 3])
+    (folder / "labels.csv").write_bytes(labels.encode() if isinstance(labels, str) else labels)
+    if listing:
+        (folder / "recordings.csv").write_text(listing)
+    return load_dataset(folder)
+
+
+def hours(found, person="7"):
+    spans = found.diary[person]
+    return [((s.start - MONDAY) / HOUR, (s.end - MONDAY) / HOUR, s.label) for s in spans]
+
+
+def test_a_diary_saved_by_a_spreadsheet_is_read_in_the_wearers_zone(tmp_path):
+    text = "Label;Person;Start;End\r\noffice ;7,0;02.03.2026 10:00;02.03.2026 12:30\r\n;;;\r\n"
+    assert hours(dataset(tmp_path, text.encode("utf-16"))) == [(9, 11.5, "office")]
+
+
+def test_repeats_count_once_and_what_is_left_out_or_respelled_is_told(tmp_path):
+    rows = [row(3, 4, "Office"), row(1, 2), row(1, 3), row(5, 6, ""), row(6, 7, "unknown")]
+    found = dataset(tmp_path, HEADER + "".join(rows) + row(1, 2, person="8"))
+    assert hours(found) == [(1, 3, "office"), (3, 4, "office")]
+    told = "\n".join(found.notes)
+    for words in ("'Office' is read as 'office'", "no label", "'unknown'", "no recording: 8"):
+        assert words in told
+
+
+def test_with_no_listing_a_file_or_its_folder_names_the_person(tmp_path):
+    write_counts(tmp_path / "recordings" / "bo" / "week1.csv", MONDAY, [1])
+    (tmp_path / "recordings" / ".DS_Store").write_text("")
+    (tmp_path / "CREDIT.txt").write_text("Our lab\n")
+    found = dataset(tmp_path, HEADER + row(1, 2) + row(1, 2, person="bo"), listing=None)
+    assert [(s.person, s.path.name) for s in found.sources] == [("7", "7.csv"), ("bo", "week1.csv")]
+    assert found.credit == "Our lab"
+
+
+@pytest.mark.parametrize(
+    ("long", "short", "positive", "expected"),
+    [
+        ("office", "home", None, ("office", "home")),
+        ("asleep", "not_asleep", None, ("asleep", "not_asleep")),
+        ("awake", "nap", None, ("nap", "awake")),
+        ("awake", "nap", "awake", ("awake", "nap")),
+    ],
+)
+def test_the_class_looked_for_comes_first(tmp_path, long, short, positive, expected):
+    found = dataset(tmp_path, HEADER + row(1, 9, long) + row(9, 10, short))
+    assert found.classes(positive) == expected
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        (row(2, 1), "line 2: the end .* is not after the start"),
+        (row(1, 3) + row(2, 4, "away"), r"line 2 \(office\) and line 3 \(away\) overlap"),
+        (row(1, 2, person=""), "line 2: the person is empty"),
+        (row(1, 2, person="p7"), "names p7, but the recordings are of 7"),
+        (row(1, 2, ""), "no row has a label"),
+        (row(1, 2, "x" * 101), "at most 100"),
+        ("".join(row(1, 2, f"note {n}") for n in range(101)), "101 different labels"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_diary_that_cannot_be_right_is_refused_with_its_line(tmp_path, labels, words):
+    with pytest.raises(WristflowError, match=words):
+        dataset(tmp_path, HEADER + labels)
+
+
+@pytest.mark.parametrize(
+    ("listing", "words"),
+    [
+        ("gone.csv,7,UTC\n", "line 2: there is no file 'gone.csv'"),
+        ("7.csv,7,Madrid\n", "line 2: .*Madrid"),
+        ("7.csv,7,UTC\nrecordings\\7.csv,8,UTC\n", "line 3: .* two people"),
+    ],
+)
+def test_a_listing_that_cannot_be_right_is_refused_with_its_line(tmp_path, listing, words):
+    with pytest.raises(WristflowError, match=words):
+        dataset(tmp_path, HEADER + row(1, 2), "file,person,timezone\n" + listing)
+
+
+@given(st.text("ab-", min_size=1, max_size=60), st.integers(1, 12), st.integers(0, 11))
+def test_a_window_takes_the_label_that_covers_more_than_half_of_it(seconds, window_s, offset_s):
+    seconds += "a"
+    spans = [Span(at, at + 1, label, 0) for at, label in enumerate(seconds) if label != "-"]
+    expected = [
+        (start, index)
+        for start in range(offset_s - 12 * window_s, len(seconds), window_s)
+        for index, label in enumerate("ab")
+        if seconds[max(start, 0) : max(start + window_s, 0)].count(label) > window_s / 2
+    ]
+    starts, labels = label_windows(spans, "ab", window_s, offset_s)
+    assert list(zip(starts, labels, strict=True)) == expected
+
+
+def test_a_mistyped_year_is_refused_before_its_windows_are_made():
+    with pytest.raises(WristflowError, match="line 9"):
+        label_windows([Span(0, 1e9, "a", 9)], "a", 1)

@@ -1,0 +1,49 @@
+import pytest
+
+from wristflow.errors import WristflowError
+from wristflow.training.dataset import load_dataset
+from wristflow.training.settings import choose_settings
+
+
+@pytest.fixture
+def choose(counts_folder, raw_folder):
+    folders = {"counts": counts_folder, "raw": raw_folder}
+    return lambda kind, given: choose_settings(load_dataset(folders[kind]), **given)
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "expected"),
+    [
+        ("counts", {}, ("office", 3_600, 60, None)),
+        ("counts", {"method": "scrts", "window_s": 120}, ("scrts", 120, 60, None)),
+        ("counts", {"epoch_s": 120}, ("office", 3_600, 120, None)),
+        ("raw", {}, ("scrts", 10, None, 20)),
+        ("raw", {"window_s": 299}, ("scrts", 299, None, 20)),
+        ("raw", {"window_s": 300}, ("office", 300, 10, None)),
+        ("raw", {"window_s": 3_600}, ("office", 3_600, 60, None)),
+        ("raw", {"window_s": 60, "epoch_s": 5}, ("office", 60, 5, None)),
+        ("raw", {"window_s": 600, "rate_hz": 10}, ("scrts", 600, None, 10)),
+        ("raw", {"signal": "counts"}, ("office", 120, 2, None)),
+    ],
+)
+def test_what_is_not_given_follows_from_the_recordings_and_labels(choose, kind, given, expected):
+    found = choose(kind, given)
+    assert (found.method, found.window_s, found.epoch_s, found.rate_hz) == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "words"),
+    [
+        ("counts", {"epoch_s": 10}, "epochs of 60 s, which cannot be split"),
+        ("counts", {"window_s": 90}, "no whole number of 60 s epochs"),
+        ("counts", {"signal": "raw"}, "holds counts, not raw signal"),
+        ("counts", {"method": "magic"}, "no method 'magic'; choose one of: office, scrts"),
+        ("counts", {"positive": "desk"}, "not_office, office"),
+        ("raw", {"rate_hz": 500}, "--model-rate: .* 200"),
+        ("raw", {"rate_hz": 20, "epoch_s": 5}, "no epoch"),
+        ("raw", {"seed": 2**40}, "--seed"),
+    ],
+)
+def test_choices_that_cannot_work_are_refused_in_one_line(choose, kind, given, words):
+    with pytest.raises(WristflowError, match=words):
+        choose(kind, given)
