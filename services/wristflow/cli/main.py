@@ -9,13 +9,15 @@ from typing import Annotated
 import typer
 
 from wristflow.cli.broker import broker
-from wristflow.cli.dead_letters import dead_letters
 from wristflow.cli.dashboard import dashboard
+from wristflow.cli.dead_letters import dead_letters
+from wristflow.cli.demo import demo
 from wristflow.cli.epochs import epochs
 from wristflow.cli.evaluate import evaluate
 from wristflow.cli.forget import forget
 from wristflow.cli.predict import predict
 from wristflow.cli.publish import publish
+from wristflow.cli.simulate import simulate
 from wristflow.cli.tail import tail
 from wristflow.cli.train import train
 from wristflow.cli.workers import run, scorer, windower
@@ -35,6 +37,8 @@ COMMANDS: list[Callable[..., None]] = [
     tail,
     dead_letters,
     forget,
+    demo,
+    simulate,
 ]
 
 _EXTRAS = {

@@ -1,22 +1,24 @@
 """`wristflow publish`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from wristflow.cli.kafka_options import with_cluster
+from wristflow.cli.progress_bar import Bar
 from wristflow.cli.reading import report, tell, with_reading
 from wristflow.cluster.settings import Cluster
 from wristflow.messages.fields import format_time
-from wristflow.recordings import ReadOptions, open_recording
+from wristflow.recordings import ReadOptions, Recording, open_recording
 from wristflow.recordings.recording import printable
 
 
 @with_cluster
 @with_reading
 def publish(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.")],
+    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
     reading: ReadOptions,
     cluster: Cluster,
     close: Annotated[
@@ -28,34 +30,36 @@ def publish(
     compression: Annotated[str | None, typer.Option(help="gzip, snappy, lz4 or zstd.")] = None,
 ) -> None:
     """Send recordings to Kafka as a gateway would."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from wristflow.gateway.delivery import Delivery
-    from wristflow.gateway.files import in_sending_order, send_recording
-    from wristflow.messages.encode import encode_control
+    from wristflow.gateway.files import last_of_each_device, send_recording
 
-    recordings = in_sending_order(open_recording(path, reading) for path in files)
-    last_of_device = {recording.device_id: recording for recording in recordings}
-    console = Console(stderr=True)
+    recordings = open_all(files, reading)
+    closing = last_of_each_device(recordings) if close else set()
     with Delivery(cluster, cluster.topics.samples, compression=compression) as delivery:
         for recording in recordings:
-            device_id = recording.device_id
-            bar = Progress(console=console, transient=True, disable=not console.is_terminal)
-            with report(recording), bar:
-                task = bar.add_task("Sending", total=1)
-                for sent in send_recording(delivery, recording, binary):  # noqa: B007
-                    bar.update(task, completed=recording.share_read)
-                if close and recording is last_of_device[device_id]:
-                    delivery.send(device_id.encode(), encode_control(device_id, "close"))
+            with report(recording), Bar("Sending") as bar:
+                steps = send_recording(
+                    delivery, recording, close=recording in closing, binary=binary
+                )
+                for sent in steps:  # noqa: B007
+                    bar.show(recording.share_read)
                 delivery.flush()
             if sent.refused:
                 tell(
-                    recording.path,
-                    f"{sent.refused:,} of its records will be dead letters: {sent.refusal}",
+                    recording.path, f"{sent.refused:,} records will be dead letters: {sent.refusal}"
                 )
-            line = (
-                f"{device_id}: sent {sent.rows:,} {'epochs' if recording.is_counts else 'samples'}"
-                f" from {format_time(sent.start)} to {format_time(sent.end)}"
-            )
-            print(printable(line), flush=True)
+            what = "epochs" if recording.is_counts else "samples"
+            span = f"from {format_time(sent.start)} to {format_time(sent.end)}"
+            print(printable(f"{recording.device_id}: sent {sent.rows:,} {what} {span}"), flush=True)
+
+
+def open_all(paths: list[Path], reading: ReadOptions) -> list[Recording]:
+    """Under the device ids that `predict` gives them, oldest first."""
+    from wristflow.gateway.files import in_sending_order
+    from wristflow.offline.devices import find_devices
+
+    return in_sending_order(
+        open_recording(file.path, replace(file.options, device=device.device_id))
+        for device in find_devices(paths, reading)
+        for file in device.files
+    )

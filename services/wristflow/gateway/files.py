@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from wristflow.errors import Refusal, WristflowError
 from wristflow.gateway.cutting import encode, pieces
 from wristflow.gateway.delivery import Delivery
+from wristflow.messages.encode import encode_control
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.recordings import Recording
 from wristflow.recordings.recording import naming, printable
@@ -42,8 +43,12 @@ def _checked_start(recording: Recording) -> float:
     return first.start
 
 
+def last_of_each_device(recordings: Iterable[Recording]) -> set[Recording]:
+    return set({recording.device_id: recording for recording in recordings}.values())
+
+
 def send_recording(
-    delivery: Delivery, recording: Recording, binary: bool = False
+    delivery: Delivery, recording: Recording, *, close: bool, binary: bool = False
 ) -> Iterator[Sent]:
     """Send a record at each step. A fault in the middle of a file does not stop the rest."""
     device_id, sent = recording.device_id, None
@@ -61,3 +66,5 @@ def send_recording(
             sent.records += 1
             sent.rows += len(piece.values)
             yield sent
+    if close:
+        delivery.send(device_id.encode(), encode_control(device_id, "close"))

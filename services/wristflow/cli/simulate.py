@@ -1,0 +1,47 @@
+"""`wristflow simulate`."""
+
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from wristflow.cli.kafka_options import with_cluster
+from wristflow.cli.stopping import until_stopped
+from wristflow.cluster.settings import Cluster
+from wristflow.gateway.simulator import DEFAULT_SPEED, DEFAULT_TIMEZONE, DEFAULT_WEARERS
+from wristflow.messages.fields import check_timezone
+
+Duration = Annotated[
+    int | None, typer.Option(min=1, max=10**8, help="End after so many seconds. Default: Ctrl-C.")
+]
+
+
+@with_cluster
+def simulate(
+    cluster: Cluster,
+    wearers: Annotated[int, typer.Option(min=1, max=2_000, help="How many.")] = DEFAULT_WEARERS,
+    timezone: Annotated[str, typer.Option(help="Where they live.")] = DEFAULT_TIMEZONE,
+    speed: Annotated[
+        int, typer.Option(min=1, max=10**9, help="Seconds of the past sent in each second.")
+    ] = DEFAULT_SPEED,
+    duration: Duration = None,
+) -> None:
+    """Send simulated wearers' raw signal: the last working day, today so far, and then live."""
+    with until_stopped():
+        from wristflow.cluster.topics import require_topic
+        from wristflow.gateway.simulator.wearers import ID_PREFIX, Wearer, run_wearers
+
+        fleet = [Wearer(number, check_timezone(timezone)) for number in range(wearers)]
+        require_topic(cluster, cluster.topics.samples)
+        print(
+            f"Sending {wearers:,} simulated wearers ({ID_PREFIX}*) "
+            f"to {cluster.topics.samples}. Ctrl-C stops.",
+            file=sys.stderr,
+        )
+        stop = threading.Event()
+        if duration:
+            timer = threading.Timer(duration, stop.set)
+            timer.daemon = True
+            timer.start()
+        run_wearers(cluster, fleet, speed, stop)

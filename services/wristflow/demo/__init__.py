@@ -1,0 +1,1 @@
+"""The whole system on one machine, with its labels in the terminal."""

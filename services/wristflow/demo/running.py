@@ -1,0 +1,135 @@
+"""Starts the parts, feeds them, watches them, and stops them."""
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from wristflow.cluster.settings import Cluster
+from wristflow.cluster.topics import ensure_topics
+from wristflow.demo.screen import Screen
+from wristflow.demo.services import Services
+from wristflow.gateway.delivery import Delivery
+from wristflow.gateway.files import last_of_each_device, send_recording
+from wristflow.gateway.simulator import DEFAULT_SPEED, DEFAULT_WEARERS
+from wristflow.gateway.simulator.wearers import Wearer, run_wearers
+from wristflow.gateway.subscriber import Subscriber
+from wristflow.localkafka import LocalKafka
+from wristflow.localkafka.children import Children
+from wristflow.localkafka.ports import check_free
+from wristflow.model.bundle import Model, load_model
+from wristflow.recordings import Recording
+from wristflow.recordings.recording import naming
+from wristflow.windowing.grid import stepper_for
+
+_PARTITIONS = 3
+
+
+@dataclass(frozen=True)
+class Demo:
+    """With no recordings, wearers are simulated. With `own_kafka`, the cluster's is not used."""
+
+    recordings: list[Recording]
+    model: str
+    timezone: str
+    cluster: Cluster
+    own_kafka: bool
+    port: int
+    duration_s: float | None
+
+    def run(self) -> None:
+        model = load_model(self.model)
+        self._check(model)
+        count = 0 if self.recordings else DEFAULT_WEARERS
+        wearers = [Wearer(number, self.timezone) for number in range(count)]
+        with ExitStack() as stack:
+            kafka, cluster = None, self.cluster
+            if self.own_kafka:
+                print("Starting a local Kafka", file=sys.stderr)
+                kafka = stack.enter_context(LocalKafka())
+                cluster = Cluster(kafka.brokers, cluster.prefix, cluster.partitions or _PARTITIONS)
+            deadline = time.monotonic() + (self.duration_s or math.inf)
+            cluster = replace(cluster, partitions=ensure_topics(cluster))
+            path = str(Path(self.model).absolute()) if Path(self.model).is_file() else self.model
+            services = Services(stack.enter_context(Children()), cluster, path, self.port)
+            if not kafka:
+                stack.callback(services.stop)
+            subscriber = stack.enter_context(
+                Subscriber(
+                    cluster.brokers,
+                    prefix=cluster.prefix,
+                    security=cluster.security,
+                    from_start=True,
+                )
+            )
+            feeding = self._feed(cluster, wearers, stack)
+            stories = {wearer.device_id: wearer.routine.story for wearer in wearers}
+            screen = Screen(list(model.classes), stories, self._title(model))
+            screen.say(f"Kafka:     --brokers {cluster.brokers} --prefix {cluster.prefix}")
+            address = None
+            with screen:
+                while time.monotonic() < deadline:
+                    if message := subscriber.receive(0.1):
+                        screen.add(message)
+                    if not address and (address := services.dashboard_address()):
+                        screen.say(f"Dashboard: {address}   (Ctrl-C stops the demo)")
+                    screen.refresh()
+                    if kafka:
+                        kafka.check()
+                    services.check()
+                    if feeding.done():
+                        feeding.result()
+
+    def _check(self, model: Model) -> None:
+        """Find now what would otherwise show only as a table that stays empty."""
+        if self.port:
+            check_free(self.port)
+        for recording in self.recordings:
+            if recording.is_counts:
+                first = next(recording.chunks())
+                with naming(recording.path):
+                    stepper_for(model.spec).check(first)
+
+    def _title(self, model: Model) -> str:
+        whose = "Your recordings" if self.recordings else "Simulated wearers"
+        return f"{whose}, labelled by {model.identity}, in their local time"
+
+    def _feed(self, cluster: Cluster, wearers: list[Wearer], stack: ExitStack) -> Future[None]:
+        stop = threading.Event()
+        if wearers:
+            feeding = _in_background(lambda: run_wearers(cluster, wearers, DEFAULT_SPEED, stop))
+        else:
+            feeding = _in_background(lambda: _send_files(cluster, self.recordings, stop))
+        stack.callback(wait, [feeding], timeout=5)
+        stack.callback(stop.set)
+        return feeding
+
+
+def _send_files(cluster: Cluster, recordings: list[Recording], stop: threading.Event) -> None:
+    with Delivery(cluster, cluster.topics.samples) as delivery:
+        last = last_of_each_device(recordings)
+        for recording in recordings:
+            for _ in send_recording(delivery, recording, close=recording in last):
+                if stop.is_set():
+                    return
+
+
+def _in_background(work: Callable[[], None]) -> Future[None]:
+    """Not a pool: its threads would hold up the exit for as long as a dead broker is retried."""
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+        except Exception as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
