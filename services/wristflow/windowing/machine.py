@@ -86,7 +86,7 @@ class Windower:
             return Step((), "refused", refusal)
         finals: list[Window] = []
         if continues(state.order, chunk):
-            state.order.next_time = chunk.end
+            state.order.move_past(chunk)
             self._feed(state, chunk, timezone, finals)
             return Step(finals, "applied") if finals else _APPLIED
         events: list[Event] = []

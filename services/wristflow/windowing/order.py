@@ -12,7 +12,7 @@ import numpy as np
 
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.fields import format_time
-from wristflow.signal.chunks import MAX_STEP_S, Chunk, Irregular
+from wristflow.signal.chunks import MAX_STEP_S, Chunk, Counts, Irregular, Regular
 from wristflow.signal.clock import RESOLUTION_S
 
 DEFAULT_GRACE_S = 60.0
@@ -36,7 +36,7 @@ class Waiting:
     @property
     def size(self) -> int:
         columns = self.chunk.values.shape[1] + isinstance(self.chunk, Irregular)
-        return 8 * columns * len(self.chunk.values) + _ENVELOPE_BYTES
+        return 8 * int(columns) * len(self.chunk.values) + _ENVELOPE_BYTES
 
 
 class Order(msgspec.Struct, array_like=True, gc=False):
@@ -51,6 +51,11 @@ class Order(msgspec.Struct, array_like=True, gc=False):
     waiting_bytes: int = 0
     newest: float = -math.inf
     """The end of the newest data that waits."""
+    last_row: bytes = b""
+    """The values applied last, by which a resend that overlaps only a little is known."""
+
+    def move_past(self, chunk: Chunk) -> None:
+        self.next_time, self.last_row = _end(chunk), chunk.values[-1].tobytes()
 
 
 class Release(NamedTuple):
@@ -87,7 +92,7 @@ class Sequencer:
             if order.next_time == -math.inf:
                 order.next_time = order.known_from = piece.start
                 events.append(Break(piece.start))
-            seen = _rows_before(piece, order.next_time)
+            seen = _rows_seen(order, piece)
             if seen:
                 verdicts.add("late" if _is_late(order, piece.rows(0, seen)) else "seen")
             if seen == len(piece.values):
@@ -106,7 +111,7 @@ class Sequencer:
     def _drain(self, order: Order, events: list[Event], closing: bool) -> None:
         while order.waiting:
             first = order.waiting[0]
-            seen = _rows_before(first.chunk, order.next_time)
+            seen = _rows_seen(order, first.chunk)
             if not (seen or _follows(first.chunk, order.next_time)):
                 if not (closing or self._has_waited_enough(order)):
                     self._give_up_old_windows(order, events)
@@ -150,6 +155,7 @@ def continues(order: Order, chunk: Chunk) -> bool:
         not order.waiting
         and not isinstance(chunk, Irregular)
         and abs(chunk.start - order.next_time) <= _jitter_s(chunk)
+        and not _rows_repeated(order, chunk)
     )
 
 
@@ -162,7 +168,7 @@ def late_refusal(chunk: Chunk) -> Refusal:
 
 
 def _release(order: Order, chunk: Chunk, timezone: str | None, events: list[Event]) -> None:
-    order.next_time = _end(chunk)
+    order.move_past(chunk)
     events.append(Release(chunk, timezone))
 
 
@@ -206,6 +212,17 @@ def _jitter_s(chunk: Chunk) -> float:
 def _follows(chunk: Chunk, time: float) -> bool:
     """Whether there is no hole between `time` and the chunk."""
     return chunk.start - time <= (MAX_STEP_S if isinstance(chunk, Irregular) else _jitter_s(chunk))
+
+
+def _rows_seen(order: Order, chunk: Chunk) -> int:
+    rows = _rows_before(chunk, order.next_time)
+    return rows if rows or isinstance(chunk, Irregular) else _rows_repeated(order, chunk)
+
+
+def _rows_repeated(order: Order, chunk: Regular | Counts) -> int:
+    """A chunk that starts a little early comes from a drifting clock, or repeats a few rows."""
+    rows = round((order.next_time - chunk.start) / chunk.step_s)
+    return rows if rows > 0 and chunk.values[rows - 1].tobytes() == order.last_row else 0
 
 
 def _rows_before(chunk: Chunk, time: float) -> int:
