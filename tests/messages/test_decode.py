@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests.support.needs import ROOT
 from tests.support.signals import NINE, Device, counts_spec, epochs, even, jittery, records_of
 from wristflow.errors import Refusal
 from wristflow.messages.binary import HEADER, MAGIC, encode_binary
@@ -15,6 +16,7 @@ from wristflow.messages.encode import encode_chunk, encode_control
 from wristflow.messages.json_forms import decode_json
 from wristflow.messages.limits import MAX_RECORD_BYTES
 from wristflow.messages.plain_json import decode_plain
+from wristflow.messages.results import PREDICTION_MESSAGES
 from wristflow.signal.chunks import Counts, Irregular, Regular
 
 NOW = NINE + 86_400
@@ -283,3 +285,12 @@ def test_the_quick_json_path_gives_only_what_the_models_give(axes, comma, unit):
     assert quick is None or quick[0].body.values.tolist() == expected
     if expected is not None and b'"1"' not in value:
         assert quick is not None
+
+
+def test_every_example_in_the_manual_is_valid():
+    page = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+    examples = [line.encode() for line in page.splitlines() if line.startswith('{"')]
+    *samples, prediction, marker = examples
+    assert [decode(sample).device_id for sample in samples] == ["w1"] * 7
+    for result in (prediction, marker):
+        assert PREDICTION_MESSAGES.validate_json(result).encode() == result
