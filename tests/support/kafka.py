@@ -60,10 +60,13 @@ def produce(cluster, topic, records, **settings):
         producer.close()
 
 
-def consume(cluster, topic, until=None, timeout_s=120):
+def consume(cluster, topic, until=None, timeout_s=120, **settings):
     """A topic's records from the start: all there are now, or all until `until(records)` holds."""
     consumer = KafkaConsumer(
-        **cluster.client_settings(), allow_auto_create_topics=False, fetch_max_wait_ms=100
+        **cluster.client_settings(),
+        allow_auto_create_topics=False,
+        fetch_max_wait_ms=100,
+        **settings,
     )
     try:
         partitions = [TopicPartition(topic, each) for each in consumer.partitions_for_topic(topic)]

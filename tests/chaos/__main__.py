@@ -1,0 +1,67 @@
+"""`make chaos`: a seeded series of faults on three brokers and four workers."""
+
+import argparse
+import itertools
+import random
+import statistics
+import sys
+import time
+import traceback
+from collections import Counter
+
+from tests.chaos.rig import FAULTS, Rig
+
+# Of every 100 faults, in the order of FAULTS. Those that restart Java are slow, and so few.
+_SHARES = dict(zip(FAULTS, (32, 18, 12, 8, 5, 10, 5, 2, 2, 2, 1, 3), strict=True))
+
+
+def _seconds(times):
+    return f"median {statistics.median(times):.1f} s, most {max(times):.1f} s, of {len(times)}"
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
+    parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--session-timeout-s", type=float, default=3)
+    parser.add_argument("--only", default="", help="only faults whose name holds this text")
+    options = parser.parse_args()
+    deck = [name for name in Counter(_SHARES).elements() if options.only in name]
+    if not deck:
+        parser.error(f"no fault is named so; there are: {', '.join(FAULTS)}")
+    random.Random(options.seed).shuffle(deck)
+
+    began, survived = time.monotonic(), Counter()
+    with Rig(options.seed, nodes=3, each=2, session_timeout_s=options.session_timeout_s) as rig:
+        try:
+            for fault in itertools.islice(itertools.cycle(deck), options.faults):
+                fault_began = time.monotonic()
+                rig.suffer(fault)
+                survived[fault] += 1
+                took_s = time.monotonic() - fault_began
+                print(f"{survived.total():4} {fault:36}{took_s:5.1f} s", file=sys.stderr)
+            verdict = rig.verdict()
+        except Exception:
+            traceback.print_exc()
+            for worker in rig.workers.started[-8:]:
+                print(worker.process.args[3], worker.log[-3_000:], sep="\n", file=sys.stderr)
+            print(f"faults survived: {survived.total()} of {options.faults}")
+            return 1
+
+    for fault in FAULTS:
+        print(f"  {fault:36}{survived[fault]:4}")
+    print(f"faults survived: {survived.total()} of {options.faults}")
+    for name, count in vars(verdict).items():
+        print(f"{name.replace('_', ' ')}: {count}")
+    if rig.resume_times_s:
+        print(
+            f"labels resumed after a kill, with a second worker up: {_seconds(rig.resume_times_s)}"
+        )
+    if rig.stop_times_s:
+        print(f"stopped after SIGTERM: {_seconds(rig.stop_times_s)}")
+    print(f"seed {options.seed}, {(time.monotonic() - began) / 60:.1f} min")
+    return 1 if verdict.problems else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,36 @@
+import pytest
+
+from tests.chaos.rig import Rig
+
+ROUNDS = {
+    "workers and the broker": (
+        1,
+        [
+            "kill -9 a windower",
+            "kill -9 a scorer",
+            "SIGTERM a windower",
+            "a worker joins and leaves",
+            "freeze, wake, kill all",
+            "restart the brokers",
+            "recover from a compacted changelog",
+            "start with no broker",
+        ],
+    ),
+    "a leader of three": (3, ["kill a leader of three"]),
+}
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("name", ROUNDS)
+def test_faults_lose_and_change_nothing(name):
+    nodes, faults = ROUNDS[name]
+    with Rig(seed=7, nodes=nodes, each=1, session_timeout_s=3) as rig:
+        try:
+            for fault in faults:
+                rig.suffer(fault)
+            verdict = rig.verdict()
+        finally:
+            for worker in rig.workers.started:
+                print(worker.process.args[3], worker.log, sep="\n")
+    assert verdict.problems == {}
+    assert verdict.finals > 10 and verdict.dead_letters > 0
