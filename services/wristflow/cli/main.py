@@ -14,6 +14,7 @@ from wristflow.cli.dead_letters import dead_letters
 from wristflow.cli.demo import demo
 from wristflow.cli.epochs import epochs
 from wristflow.cli.evaluate import evaluate
+from wristflow.cli.explain import explain
 from wristflow.cli.forget import forget
 from wristflow.cli.predict import predict
 from wristflow.cli.publish import publish
@@ -30,6 +31,7 @@ COMMANDS: list[Callable[..., None]] = [
     scorer,
     train,
     evaluate,
+    explain,
     predict,
     epochs,
     dashboard,

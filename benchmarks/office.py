@@ -1,0 +1,299 @@
+"""The figures of docs/model-card.md: python -m benchmarks.office DATA [PART...]"""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import public_sets
+from benchmarks.office_study import Study, squared_error, study_of
+from benchmarks.running import print_table, progress, run
+from wristflow.features.clock import Clock
+from wristflow.features.history import History, without_past
+from wristflow.features.registry import Extractor
+from wristflow.model.bundle import Model, load_model
+from wristflow.recordings import ReadOptions, open_recording
+from wristflow.signal.chunks import Regular
+from wristflow.training.baselines import nine_to_six
+from wristflow.training.corpus import Table
+from wristflow.training.metrics import Answers
+from wristflow.training.recipes.office import HISTORY_GROUPS
+from wristflow.windowing.replay import final_windows, grid_steps
+from wristflow.windowing.windows import cut_windows
+
+CANDIDATES = list(HISTORY_GROUPS)
+ACTIVITIES = {
+    "5": "office or home office",
+    "1": "asleep",
+    "2": "awake at home",
+    "3": "in a vehicle",
+    "4": "on foot or bike",
+    "6": "working outdoors",
+    "7": "free time outdoors",
+    "8": "other",
+}
+TUESDAY_AT_11 = int(datetime(2026, 3, 3, 11, tzinfo=UTC).timestamp())
+
+
+def simplest_within_noise(losses: np.ndarray) -> int:
+    """Of (candidates, people): the first within one paired standard error of the best."""
+    behind = losses - losses[losses.mean(axis=1).argmin()]
+    noise = behind.std(axis=1, ddof=1) / np.sqrt(behind.shape[1])
+    return int(np.argmax(behind.mean(axis=1) <= noise))
+
+
+def nested(data: Path) -> None:
+    """For each person, choose how much history to read from the other nine alone."""
+    study = study_of(data)
+    conditions = {
+        "with a time zone": study.table(),
+        "no time zone": study.table(zoned=False),
+        "gain 0.6": study.table(gain=0.6),
+        "gain 1.6": study.table(gain=1.6),
+    }
+    # [candidate, a, b] is b's Brier score from a fit without a and b; a == b is the outer fold.
+    losses = np.zeros((len(CANDIDATES), len(study.people), len(study.people)))
+    outer = {}
+    pairs = [(who, who) for who in study.people] + list(combinations(study.people, 2))
+    for first, second in progress("nested", pairs):
+        for index, history in enumerate(CANDIDATES):
+            classifier = study.fit(~study.of(first, second), history=history)
+            if first == second:
+                outer[history, first] = classifier
+            for held, scored in {(first, second), (second, first)}:
+                losses[index, held, scored] = np.mean(
+                    [
+                        squared_error(
+                            study.answer(classifier, table, study.of(scored)), study.rows.labels
+                        )
+                        for table in conditions.values()
+                    ]
+                )
+    picks = [
+        CANDIDATES[simplest_within_noise(np.delete(losses[:, who], who, axis=1))]
+        for who in study.people
+    ]
+    chosen = [outer[history, who] for who, history in enumerate(picks)]
+    zoned, unzoned = (study.answers(chosen, study.table(zoned)) for zoned in (True, False))
+    rule = nine_to_six(study.corpus, np.flatnonzero(study.everyone))
+    print_table(
+        "Nested: one person left out, and the history chosen without them",
+        [
+            {"inputs": name, "hours": hours, **study.figures(answers, rows)}
+            for hours, rows in (("all", None), ("waking", study.awake))
+            for name, answers in (("office", zoned), ("no time zone", unzoned), ("rule", rule))
+        ],
+    )
+    print_table(
+        "The candidates: balanced accuracy, one person left out",
+        [
+            {
+                "history": history,
+                **{
+                    name: study.balanced(
+                        study.answers([outer[history, who] for who in study.people], table)
+                    )
+                    for name, table in conditions.items()
+                },
+                "mean Brier": f"{np.diagonal(losses[index]).mean():.4f}",
+                "chosen in folds": Counter(picks)[history],
+            }
+            for index, history in enumerate(CANDIDATES)
+        ],
+    )
+    for_all = simplest_within_noise(np.diagonal(losses, axis1=1, axis2=2))
+    print(f"\nOn all the people, the same rule chooses: {CANDIDATES[for_all]}")
+
+
+def _changed(study: Study, table: Table, names: tuple[str, ...], change) -> Table:
+    columns = [Extractor(study.spec).columns.index(name) for name in names]
+    features = table.features.copy()
+    features[:, columns] = change(features[:, columns])
+    return replace(table, features=features)
+
+
+def _with_clock_off(study: Study, hours: int) -> Table:
+    clock, zone = Clock(Extractor(study.spec).shape), study.corpus.steps[0].timezone
+    wrong = [clock.finish(clock.start(), int(at) + hours * 3_600, zone) for at in study.rows.starts]
+    return _changed(study, study.table(), Clock.columns, lambda _: wrong)
+
+
+def robustness(data: Path) -> None:
+    """The shipped recipe, one person left out, where things are not as they were in training."""
+    study = study_of(data)
+    others = [~study.of(who) for who in study.people]
+    shipped = [study.fit(rows) for rows in progress("shipped", others)]
+    unscaled = [
+        study.fit(rows, lambda examples: examples.rows(~examples.extra))
+        for rows in progress("with no rescaled copies", others)
+    ]
+    conditions = {
+        "as recorded": study.table(),
+        "no time zone": study.table(zoned=False),
+        **{f"gain {gain}": study.table(gain=gain) for gain in (0.5, 0.7, 1.4, 2.0)},
+        "no past": _changed(study, study.table(), History.columns, without_past),
+        "no past, no zone": _changed(study, study.table(False), History.columns, without_past),
+        "days 2 h earlier": _with_clock_off(study, -2),
+        "days 2 h later": _with_clock_off(study, 2),
+    }
+    print_table(
+        "Balanced accuracy under other conditions",
+        [
+            {
+                "condition": name,
+                "shipped recipe": study.balanced(study.answers(shipped, table)),
+                "with no rescaled copies": study.balanced(study.answers(unscaled, table)),
+            }
+            for name, table in conditions.items()
+        ],
+    )
+    _print_errors(study, study.answers(shipped, study.table()))
+
+
+def _print_errors(study: Study, answers: Answers) -> None:
+    tally = study.tally(answers)
+    print_table(
+        "Calibration",
+        [
+            {"from": low, "hours": hours, "stated": f"{stated:.2f}", "were office": f"{true:.2f}"}
+            for low, hours, stated, true in tally.reliability()
+        ],
+    )
+    called = answers.chosen == 0
+    print_table(
+        "Hours labelled office, by the diary's activity",
+        [
+            {"activity": name, "hours": own.sum(), "labelled office": f"{called[own].mean():.0%}"}
+            for code, name in ACTIVITIES.items()
+            for own in [study.activities[answers.rows] == code]
+        ],
+    )
+    alone = np.sort(tally.scores(np.eye(len(tally.people)))["balanced_accuracy"])
+    print("\nBalanced accuracy by person:", ", ".join(f"{score:.2f}" for score in alone))
+    office = study.rows.labels[answers.rows] == 0
+    chances = answers.probabilities[:, 0]
+    print(
+        f"Office hours: {office.sum()} in the diaries, {called.sum()} labelled so "
+        f"({office[called].mean():.0%} rightly), {chances.sum():.0f} by adding up probabilities"
+    )
+
+
+def seeds(data: Path) -> None:
+    """How much of a score is luck in the fit."""
+    study = study_of(data)
+    rows = []
+    for seed in progress("seeds", range(5)):
+        fits = [study.fit(~study.of(who), seed=seed) for who in study.people]
+        rows.append({"seed": seed, **study.figures(study.answers(fits, study.table()))})
+    print_table("The shipped recipe under other seeds", rows)
+
+
+def diary(data: Path) -> None:
+    """Each wearer's first 48 hours are learned from, and only the hours after them are scored."""
+    study = study_of(data)
+    parts: dict[str, list[Answers]] = {}
+    for who in progress("diary", study.people):
+        own = study.of(who)
+        early = own & (study.rows.starts < study.rows.starts[own].min() + 48 * 3_600)
+        sources = {"the other nine": ~own, "those and two own days": ~own | early}
+        for name, rows in (sources | {"two own days alone": early}).items():
+            answers = study.answer(study.fit(rows), study.table(), own & ~early)
+            parts.setdefault(name, []).append(answers)
+    joined = {name: Answers.joined(answers) for name, answers in parts.items()}
+    print_table(
+        "What two days of a wearer's own diary add",
+        [{"trained on": name, **study.figures(answers)} for name, answers in joined.items()],
+    )
+    before, after, _ = (study.tally(answers) for answers in joined.values())
+    before, after = (one.scores(one.resamples())["balanced_accuracy"] for one in (before, after))
+    low, high = np.percentile(after - before, [2.5, 97.5])
+    print(f"\nThe gain from two own days, 95% over people: {low:+.3f} to {high:+.3f}")
+
+
+def _label_rates(model: Model, name: str, paths: list[Path], timezone: str) -> dict[str, object]:
+    """The model on whole recordings, with and without their clock."""
+    zoned, unzoned = [], []
+    for path in paths:
+        recording = open_recording(path, ReadOptions(timezone=timezone))
+        zoned += final_windows(model.spec, "w", recording.chunks(), timezone)
+        unzoned += final_windows(model.spec, "w", recording.chunks())
+    worn = np.array([window.reason is None for window in zoned])
+    states = np.array([window.scrts.state_probabilities for window in zoned])[worn]
+    features = np.array([window.features for window in zoned])[worn]
+    clock = dict(zip(model.metadata.columns, features.T, strict=True))
+    office, blind = (
+        np.array([result.label == "office" for result in model.predict(windows)])[worn]
+        for windows in (zoned, unzoned)
+    )
+    day = (clock["clock_hour"] > 9) & (clock["clock_hour"] < 18)
+
+    def share(called: np.ndarray) -> str:
+        return f"{called.mean():.0%}" if len(called) else ""
+
+    def percentages(rows: np.ndarray) -> str:
+        return " / ".join(f"{100 * value:.0f}" for value in rows.mean(axis=0))
+
+    return {
+        "recording": name,
+        "hours": len(zoned),
+        "unknown": share(~worn),
+        "states, %": percentages(states),
+        "states 09-18, %": percentages(states[day]),
+        "office": share(office),
+        "with no zone": share(blind),
+        "weekdays 09-18": share(office[clock["clock_nine_to_six"] == 1]),
+        "weekends 09-18": share(office[day & (clock["clock_weekend"] == 1)]),
+        "00-06": share(office[clock["clock_hour"] < 6]),
+    }
+
+
+def actigraph(data: Path) -> None:
+    """The shipped model on another maker's wrist recordings. They have no diary."""
+    model = load_model("office")
+    training = sorted((data / "office" / "recordings").glob("*.txt"))
+    rows = [_label_rates(model, "training data", training, "Europe/Berlin")]
+    # These files hold local time and name no zone; read as UTC, their clock stays as written.
+    for name in ("wrist_60s_17days.csv", "wrist_1s.agd"):
+        rows.append(_label_rates(model, name, [data / "devices" / name], "UTC"))
+    print_table("ActiGraph wrist recordings beside the training data", rows)
+
+
+def exercise(data: Path) -> None:
+    """Real watch signal of walking and jogging, repeated for an hour after a morning at a desk."""
+    study = study_of(data)
+    capped = study.fit(study.everyone)
+    steps = study.corpus.values(np.flatnonzero(study.rows.labels == 0)[:3]).reshape(-1, 1)
+    hours: dict[str, list[list[float]]] = {}
+    counts: dict[str, list[float]] = {}
+    for bout in progress("exercise", public_sets.wisdm(data)):
+        if bout.label not in ("walking", "jogging"):
+            continue
+        signal = np.resize(bout.values, (3_600 * bout.rate_hz, 3))
+        runs = list(grid_steps(study.spec, [Regular(TUESDAY_AT_11, bout.rate_hz, signal)]))
+        morning = (TUESDAY_AT_11 // 60 - len(steps), steps)
+        *_, window = cut_windows(study.spec, "w", [morning, *runs], "UTC")
+        hours.setdefault(bout.label, []).append(window.features)
+        counts.setdefault(bout.label, []).append(float(np.mean(runs[0][1])))
+    print_table(
+        "An hour of exercise at 11:00 on a Tuesday",
+        [
+            {
+                "activity": label,
+                "people": len(rows),
+                "counts per minute": f"{min(counts[label]):,.0f} to {max(counts[label]):,.0f}",
+                **{
+                    name: int((one.probabilities(np.array(rows))[:, 0] >= one.threshold).sum())
+                    for name, one in (("office, trees alone", capped.inner), ("office", capped))
+                },
+            }
+            for label, rows in hours.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    parts = (nested, robustness, seeds, diary, actigraph, exercise)
+    run(__doc__, {part.__name__: part for part in parts})
