@@ -79,8 +79,8 @@ class _Run:
 
     def _chunks(self) -> Iterator[Chunk]:
         end = -np.inf
-        for self._current in self._recordings:
-            recording, previous_end = self._current, end
+        for recording in self._recordings:
+            self._current, previous_end = recording, end
             try:
                 for chunk in recording.chunks():
                     if chunk.start < previous_end - 1:
@@ -130,8 +130,9 @@ class _Run:
 
     def _activity(self, spec: FeatureSpec) -> Activity:
         epoch_s = spec.epoch_s if spec.epoch_s and 60 % spec.epoch_s else 60
-        starts, values = [np.empty(0)], [np.empty(0)]
-        for counts in count_epochs(self._chunks(), epoch_s):
-            starts.append(counts.start + np.arange(len(counts.values)) * epoch_s)
+        starts: list[FloatArray] = [np.empty(0)]
+        values: list[FloatArray] = [np.empty(0)]
+        for counts in count_epochs(self._chunks(), epoch_s, on_refusal=self._on_refusal):
+            starts.append(counts.start + np.arange(len(counts.values), dtype=float) * epoch_s)
             values.append(np.linalg.norm(counts.values, axis=1) * 60 / epoch_s)
         return Activity(epoch_s, np.concatenate(starts), np.concatenate(values))

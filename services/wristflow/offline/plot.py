@@ -47,7 +47,7 @@ def plot_days(results: Sequence[Labelled], classes: Sequence[str], path: Path) -
         if path.suffix.lower() == ".pdf":
             with PdfPages(path) as pages:
                 for panel in panels:
-                    pages.savefig(_figure([panel], classes))  # type: ignore[no-untyped-call]
+                    pages.savefig(_figure([panel], classes))
         elif sum(len(days) + 3 for _, days in panels) > MAX_PICTURE_DAYS:
             raise WristflowError(f"--plot {path}: too many days for one picture; write a .pdf")
         else:
@@ -129,4 +129,4 @@ def _trace(result: Labelled, day: Day, zone: ZoneInfo) -> tuple[FloatArray, Floa
         places = [round(_hour(start, zone) / step_h) for start in activity.starts[today]]
         scaled = np.sqrt(np.minimum(activity.values[today] / _FULL_HEIGHT_CPM, 1))
         np.maximum.at(heights, np.array(places, dtype=int), scaled)
-    return np.arange(len(heights)) * step_h, heights
+    return np.asarray(np.arange(len(heights)) * step_h, float), heights

@@ -11,7 +11,7 @@ from wristflow.errors import WristflowError
 from wristflow.recordings.dates import is_clock_time, is_date, stamps_of
 from wristflow.recordings.numbers import number
 from wristflow.recordings.options import SECONDS_PER_UNIT, g_per
-from wristflow.recordings.sheet import Sheet
+from wristflow.recordings.sheet import TWO_USES_OF_COMMA, Sheet
 
 _ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
 _AXIS = re.compile(rf"({_ACCELERATION}|g|m|gyro?|mag|axis)?([xyz])(acc\w*|axis|val\w*)?")
@@ -36,6 +36,8 @@ class Columns:
     unit: str | None = None
     time_unit: str | None = None
     names: tuple[str, ...] = ()
+    by_position: bool = False
+    """Nothing but their order says which axis is which."""
 
     def name(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
@@ -83,15 +85,14 @@ def column_names(sheet: Sheet) -> list[str]:
     if not rows:
         return [""] * width
     best = max(reversed(rows), key=known)
-    if not known(best) and sum(map(bool, best)) < width - 1:
+    if known(best) < 2 and (best is not sheet.headings[-1] or sum(map(bool, best)) < width - 1):
         return [""] * width
     names = [cell.lstrip("# ") for cell in best]
     if len(names) == width - 1 and _is_index(sheet, 0):
         names.insert(0, "")  # R writes row numbers under no name.
     if len(names) < width and all(row[-1].isdigit() or not row[-1] for row in sheet.sample):
         raise WristflowError(
-            f"its rows have {width} cells under {len(names)} names, as when commas mark both "
-            "decimals and columns; save it with semicolons, or with decimal points"
+            f"its rows have {width} cells under {len(names)} names, {TWO_USES_OF_COMMA}"
         )
     names += [""] * width
     if best is not rows[-1]:
@@ -121,6 +122,7 @@ def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = Non
         unit if g_per(unit) else None,
         _time_unit(names[time[0]]) if time else None,
         tuple(names),
+        by_position=not (chosen or unnamed or any(names)),
     )
 
 
@@ -155,11 +157,9 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
         for at, word in reversed(list(enumerate(words))):
             if axis := _AXIS.fullmatch(word):
                 rest = [*words[:at], axis[1], axis[3], *words[at + 1 :]]
-                sensor = sensors.setdefault(" ".join(filter(None, rest)), {})
-                if (
-                    sensor.setdefault(axis[2], place) != place
-                    and keys[sensor[axis[2]]] == keys[place]
-                ):
+                axes = sensors.setdefault(" ".join(filter(None, rest)), {})
+                earlier = axes.setdefault(axis[2], place)
+                if earlier != place and keys[earlier] == keys[place]:
                     raise WristflowError(f"two columns are named {name[:40]!r}; {_WAY_OUT}")
                 break
     ranks = {sensor: _rank(sensor) for sensor, axes in sensors.items() if len(axes) == 3}
@@ -228,7 +228,10 @@ def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tu
         for at in free:
             column = _numbers(sheet, at)
             steps = np.diff(column)
-            rises = (steps < 0).sum() * 10 < (steps > 0).sum() and column[0] >= 0
+            # Whole seconds seldom rise, but then neither do counts that start with zeros.
+            others = (value for other in free if other != at for value in _numbers(sheet, other))
+            often = _mostly(list(steps > 0)) or (at == 0 and any(value % 1 for value in others))
+            rises = often and (steps < 0).sum() * 10 < (steps > 0).sum() and column[0] >= 0
             if (rises or min(column) > 9e8) and not (
                 _is_index(sheet, at) or (values and names[at])
             ):

@@ -34,7 +34,7 @@ _TIME = (
     r"(?:\[[\w/+-]+\])?"
 )
 _STAMP = re.compile(rf"[ \t\"']*{_DATE}(?:(?:t|_|,? +){_TIME})?[ \t\"']*", re.ASCII)
-_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,:]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,:]\d+)?( ?[ap]m)?", re.IGNORECASE)
 _SHAPES = bytes.maketrans(b"123456789", b"000000000").lower()
 _MAX_CHARS = 80
 

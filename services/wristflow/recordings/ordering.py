@@ -82,7 +82,9 @@ class Sharing:
             return cls(tick_s, tick_s / step_s) if tick_s > 1.2 * step_s else None
         if sizes.max() <= 3 and (values[1:] == values[:-1])[repeats].all():
             return None  # The same rows written twice.
-        inner = sizes[1:-1] if len(sizes) > 2 else sizes.max(keepdims=True)
+        joined = np.r_[False, steps[~repeats] <= 1.5 * tick_s, False]
+        inner = sizes[joined[:-1] & joined[1:]]
+        inner = inner if len(inner) else sizes.max(keepdims=True)
         return cls(tick_s, float(inner[inner >= 0.8 * np.median(inner)].mean()))
 
     def spread(self, batches: Iterable[Rows]) -> Iterator[Rows]:

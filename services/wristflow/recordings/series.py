@@ -21,8 +21,9 @@ from wristflow.recordings.timeline import Timeline
 from wristflow.recordings.units import choose_unit
 from wristflow.signal.chunks import MAX_STEP_S, MIN_RATE_HZ, Chunk
 
-MAX_G = 100.0
-MAX_COUNTS_PER_S = 10_000.0
+# A row beyond these is left out here, so that the workers need not refuse its whole record.
+_MOST_G = 200.0
+_MOST_COUNTS_PER_S = 10_000.0
 
 _FAULTS = {
     "no time": "left out {} with no readable time from 2000 on",
@@ -135,7 +136,7 @@ class _Series:
         later = (rows[1] for rows in islice(ordering.rebatched(self._timed(Counter())), 1, None))
         while True:
             filled |= np.isfinite(values).any(axis=0)
-            telling = values[np.isfinite(values).all(axis=1) & values.any(axis=1)]
+            telling = values[(np.abs(values) < 1e9).all(axis=1) & values.any(axis=1)]
             if len(telling) or (self._is_counts and filled.all()):
                 return telling
             following = next(later, None)
@@ -174,8 +175,11 @@ class _Series:
                 f"the header says epochs of {stated:g} s, but the rows are {epoch_s:g} s apart; "
                 "going by the rows"
             )
+        if self._hints.columns.by_position:
+            self._note("counts with no names are read in ActiLife's order, which is y, x, z")
+            self._values = (self._values[1], self._values[0], self._values[2])
         to_counts = self._hints.to_counts
-        most = np.finfo(float).max if to_counts else MAX_COUNTS_PER_S * epoch_s
+        most = np.finfo(float).max if to_counts else _MOST_COUNTS_PER_S * epoch_s
 
         def read() -> Iterator[Chunk]:
             rows = self._rows(10 * epoch_s, epoch_s / 2, 0, most)
@@ -208,7 +212,7 @@ class _Series:
         scale = g_per(unit) or 1.0
 
         def read() -> Iterator[Chunk]:
-            rows = self._rows(MAX_STEP_S, 0.0, -MAX_G / scale, MAX_G / scale)
+            rows = self._rows(MAX_STEP_S, 0.0, -_MOST_G / scale, _MOST_G / scale)
             return spacing.sample_chunks(((t, v * scale) for t, v in rows), even)
 
         pace = f"{rate_hz:g} Hz" if even else f"about {rate_hz:.1f} Hz (uneven)"

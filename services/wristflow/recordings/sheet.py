@@ -19,6 +19,9 @@ from wristflow.recordings.numbers import number
 from wristflow.recordings.source import Source
 
 SEPARATORS = ("\t", ";", ",", "|")
+TWO_USES_OF_COMMA = (
+    "as when commas mark both decimals and columns; save it with semicolons, or with decimal points"
+)
 _HEAD_BYTES = 256 << 10
 _MAX_PREAMBLE_LINES = 500
 _MISSING = {"nan", "na", "n/a", "null", "none", "#n/a", "inf", "-inf", "infinity"}
@@ -56,6 +59,17 @@ def _filled(cells: list[str]) -> int:
     return next((place for place in range(len(cells), 0, -1) if cells[place - 1]), 0)
 
 
+def _is_wrapped(lines: list[str]) -> bool:
+    """A spreadsheet that expects another separator puts each line in one cell, and quotes it."""
+    last = [line for line in lines if line.strip()][-10:-1]
+    return bool(last) and all(re.fullmatch(r'"([^"]|"")*"[;,\t]*', line[:4_000]) for line in last)
+
+
+def _unwrapped(line: str) -> str:
+    quoted = line.rstrip(";,\t")
+    return quoted[1:-1].replace('""', '"') if quoted[:1] == quoted[-1:] == '"' else line
+
+
 def _separator(lines: list[str]) -> tuple[str, int]:
     """The separator that gives the most numbers and dates a row, and how many it gives."""
     lines = [line for line in lines if re.search(r"\d", line)]
@@ -82,6 +96,9 @@ class TextSheet:
         lines = head.split("\n")[: 2 * _MAX_PREAMBLE_LINES]
         if not any(line.strip() for line in lines):
             raise WristflowError("it is empty; export it again")
+        self._wrapped = _is_wrapped(lines)
+        if self._wrapped:
+            lines = [_unwrapped(line) for line in lines]
         self.separator, values = _separator(lines)
         rows = [split(line, self.separator) for line in lines]
         self._skip = self._first_data_row(rows, values)
@@ -123,6 +140,8 @@ class TextSheet:
                 lines = text.split("\n", skip)
                 skip -= len(lines) - 1
                 text = "" if skip else lines[-1]
+            if self._wrapped:
+                text = "\n".join(map(_unwrapped, text.split("\n")))
             if text and not text.endswith("\n") and self._is_cut(text):
                 self.source.note("it is cut off in its last row, which is left out")
             elif text:
@@ -132,7 +151,7 @@ class TextSheet:
 
     def _is_cut(self, line: str) -> bool:
         cells = split(line, self.separator)
-        if not any(map(_is_value, cells)):
+        if not re.match(r'[ "]*[-\d]', line) and not any(map(_is_value, cells)):
             return False
         whole = all(row[-1] and _is_value(row[-1]) for row in self.sample[:-1][:20])
         return len(cells) < self._width or (whole and not _is_value(cells[self._width - 1]))
@@ -168,10 +187,14 @@ class TextSheet:
     def _any_rows(self, text: str, columns: Sequence[int]) -> list[pa.Array]:
         picked: list[list[str | None]] = [[] for _ in columns]
         limit = max(self._width, self._cells)
+        overfull = 0
         for line in text.split("\n"):
             row = split(line, self.separator)
             if any(row) and not row[0].startswith(("# ", "```")):
                 fits = len(row) <= limit or _filled(row) <= limit
+                overfull += not fits
                 for cells, place in zip(picked, columns, strict=True):
                     cells.append(row[place] if fits and place < len(row) else None)
+        if overfull > 10 + len(picked[0]) / 10:
+            raise WristflowError(f"many rows have more than its {limit} cells, {TWO_USES_OF_COMMA}")
         return [pa.array(cells, pa.string()) for cells in picked]

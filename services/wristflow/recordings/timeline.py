@@ -1,5 +1,6 @@
 """A table's times: how they are written, and what they are in Unix seconds."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -222,7 +223,7 @@ class Timeline:
             return dates.stamps(_joined([pa.scalar("2000-01-01"), cells])).seconds
 
         if np.isnan(seconds(cells)[:40]).all() or all(
-            (cell or "").count(":") == 1 and "." in cell for cell in cells[:20].to_pylist()
+            re.fullmatch(r" *\d+:\d+[.,]\d+ *", cell or "") for cell in cells[:20].to_pylist()
         ):
             # Such as 08:39.7, which is all that a spreadsheet leaves of a time with a fraction.
             self._note("its times have lost their date and hour, so they are not used")

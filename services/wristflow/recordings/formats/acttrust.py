@@ -26,7 +26,7 @@ def pim_to_counts(pim: FloatArray, epoch_s: float) -> FloatArray:
     pims, counts = _knots()
     per_minute = pim * (60 / epoch_s)
     mapped = np.interp(per_minute, pims, counts) * np.maximum(per_minute / pims[-1], 1)
-    return np.round(mapped * (epoch_s / 60), 2)
+    return np.asarray(np.round(mapped * (epoch_s / 60), 2))
 
 
 def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:

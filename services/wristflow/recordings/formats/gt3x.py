@@ -1,7 +1,7 @@
 """ActiGraph's .gt3x archives, in both layouts that ActiGraph documents.
 
 `log.bin` holds timestamped records of one second each. The older `activity.bin` holds nothing
-but samples. Samples are not rounded as in ActiLife's CSV: its counts are made before that.
+but samples.
 """
 
 import math
@@ -98,13 +98,25 @@ def _info(source: Source, options: ReadOptions) -> _Info:
     )
 
 
+def _in_g(steps: np.typing.NDArray[np.int16], info: _Info) -> FloatArray:
+    """ActiLife rounds to three decimals once the signal is at 30 Hz, with halves away from zero.
+
+    Halves such as 16/256 survive only where it gets there by leaving samples out. The counts
+    would round them to even, which is one count off in about 1 value in 200.
+    """
+    if info.rate_hz % 30:
+        return np.asarray(steps / info.steps_per_g)
+    thousandths = steps * (1000 / info.steps_per_g)
+    return np.asarray(np.trunc(thousandths + np.copysign(0.5, thousandths)) / 1000)
+
+
 def _unpacked(rows: np.typing.NDArray[np.uint8], samples: int, info: _Info) -> FloatArray:
     """From rows of bytes that each hold `samples` of y, x, z in 12 bits, high bits first."""
     padded = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 3))).astype(np.int16)
     a, b, c = padded[:, 0::3], padded[:, 1::3], padded[:, 2::3]
     values = np.stack([a << 4 | b >> 4, (b & 15) << 8 | c], axis=2).reshape(len(rows), -1)
     y, x, z = ((values[:, : 3 * samples] ^ 0x800) - 0x800).reshape(-1, 3).T
-    return np.column_stack((y, -x, z) if info.turned else (x, y, z)) / info.steps_per_g
+    return _in_g(np.column_stack((y, -x, z) if info.turned else (x, y, z)), info)
 
 
 def _activity_chunks(source: Source, info: _Info) -> Iterator[Regular]:
@@ -154,7 +166,7 @@ def _runs(source: Source, info: _Info) -> Iterator[Regular | float | None]:
             if layout == _PACKED_12_BIT:
                 values = _unpacked(rows, info.rate_hz, info)
             else:
-                values = rows.view("<i2").reshape(-1, 3) / info.steps_per_g
+                values = _in_g(rows.view("<i2").reshape(-1, 3), info)
             yield Regular(float(start), float(info.rate_hz), values)
 
     for record in _records(source):

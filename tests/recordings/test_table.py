@@ -1,0 +1,89 @@
+"""Labels and listings as people type them and spreadsheets save them."""
+
+import unicodedata
+
+import pytest
+
+from tests.support.recordings import unix
+from wristflow.errors import WristflowError
+from wristflow.recordings import ReadOptions
+from wristflow.recordings.table import read_table
+
+COLUMNS = ("person", "start", "end", "label")
+TEXT = """person,start,end,label
+218,2026-03-02T09:00:00+01:00,2026-03-02T10:00:00+01:00,büro
+007,2026-03-02T10:00:00+01:00,2026-03-02T11:00:00+01:00,at home
+"""
+NINE, TEN, ELEVEN = (unix(f"2026-03-02T{hour:02}:00+01:00") for hour in (9, 10, 11))
+
+
+def table(tmp_path, content, **options):
+    path = tmp_path / "labels.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_table(path, COLUMNS, options=ReadOptions(**options))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.replace(",", "\t").encode("utf-16"),
+        TEXT.encode("cp1252"),
+        unicodedata.normalize("NFD", TEXT),
+        "sep=;\r\n" + TEXT.replace(",", ";").replace("\n", ";\r\n") + ";;;;\r\n",
+        "Diary, wave 2\n\n" + TEXT.replace("person", " Person ").replace(",", ", "),
+        f"```\n{TEXT}Total,,,2\n```",
+        TEXT.replace("218", "2.18E+02").replace("at home", '"at\nhome\0"'),
+        TEXT.replace("218", "２１８.0").replace("büro", "\x1b[31mbüro\x1b[0m"),  # noqa: RUF001
+        TEXT.replace(":00+01:00", "").replace("2026-03-02T", "02.03.26 "),
+        TEXT.replace("2026-03-02T09:00:00+01:00", "46083.375"),
+        TEXT.replace("2026-03-02T09:00:00+01:00", f"{NINE:.0f}"),
+    ],
+    ids=range(12),
+)
+def test_a_table_saved_again_reads_the_same(tmp_path, content):
+    got = table(tmp_path, content)
+    assert [(row.name("person"), row["label"]) for row in got.rows] == [
+        ("218", "büro"),
+        ("007", "at home"),
+    ]
+    starts, ends = got.times(("start", "end"), ["Europe/Berlin"] * 2)
+    assert (starts.tolist(), ends.tolist()) == ([NINE, TEN], [TEN, ELEVEN])
+
+
+def test_a_code_page_is_never_guessed_in_silence(tmp_path):
+    content = TEXT.replace("büro", "офис").encode("cp1251")
+    assert "--encoding" in table(tmp_path, content).notes[0]
+    chosen = table(tmp_path, content, encoding="cp1251")
+    assert (chosen.rows[0]["label"], chosen.notes) == ("офис", [])
+
+
+def test_day_or_month_first_needs_the_flag(tmp_path):
+    text = TEXT.replace("2026-03-02T", "02/03/2026 ")
+    with pytest.raises(WristflowError, match="2 March or 3 February; pass --date-order"):
+        table(tmp_path, text).times(("start", "end"))
+    assert table(tmp_path, text, date_order="dmy").times(("start",))[0][0] == NINE
+
+
+def test_times_with_no_zone_are_said_to_be_read_as_utc(tmp_path):
+    got = table(tmp_path, TEXT.replace("+01:00", ""))
+    assert got.times(("start",))[0][0] == NINE + 3600
+    assert "--timezone" in got.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        ("person,start,end,label\n", "no rows"),
+        (TEXT.replace("end,", "stop,"), "no column named end;"),
+        (TEXT.replace("label", "label,Label"), "two columns are named label"),
+        (TEXT.replace("at home", "home, mostly"), "line 3 has 5 cells"),
+        (TEXT.replace("büro", '"büro'), "line 2: a quote is never closed"),
+        (TEXT.replace("03-02T11", "02-30T11"), "line 3: end is '2026-02-30"),
+        (b"PK\x03\x04", "save it as CSV"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(tmp_path, content, cause):
+    with pytest.raises(WristflowError, match=f"labels.csv: .*{cause}"):
+        table(tmp_path, content).times(("start", "end"))
