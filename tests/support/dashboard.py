@@ -12,10 +12,13 @@ import requests
 
 from tests.support.cli import COMMAND
 from tests.support.kafka import environment, produce
+from tests.support.workers import wait_until
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.dead_letters import DeadLetter
 
 HOUR = 3600
+NOW = 1_772_445_600 + 20 * 60
+"""2026-03-02 10:20 UTC, a Monday: the clock of the tests that have no broker."""
 
 SCRTS = {
     "epoch_s": 60,
@@ -84,14 +87,6 @@ def send(cluster, topic, messages):
     produce(cluster, getattr(cluster.topics, topic), records, linger_ms=20)
 
 
-def eventually(condition, timeout_s=120):
-    deadline = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05)
-    return value
-
-
 class Dashboard:
     def __init__(self, url, pid, log):
         self.url, self.pid, self._log = url, pid, log
@@ -110,7 +105,7 @@ class Dashboard:
         return [device["device_id"] for device in self.ask("devices")["devices"]]
 
     def wait_until_ready(self):
-        eventually(lambda: self.get("readyz").ok)
+        wait_until(lambda: self.get("readyz").ok, "/readyz")
 
     @property
     def log(self):

@@ -40,14 +40,16 @@ def dashboard(
     """Serve the web page: the fleet, each device's days, and why each label was given."""
     with until_stopped():
         from wristflow.dashboard.access import Access
+
+        _log_to_stderr()
+        access = Access(host, token)  # Refuses before the slow imports.
+
         from wristflow.dashboard.catalogue import Catalogue
         from wristflow.dashboard.server import run, serve
         from wristflow.dashboard.service import Service
         from wristflow.dashboard.store import Store
         from wristflow.model.bundle import load_model
 
-        _log_to_stderr()
-        access = Access(host, token)
         catalogue = Catalogue(load_model(model) if model else None)
         new_store = partial(Store, max_windows, silent_after)
         with closing(Service(new_store, catalogue, cluster.brokers, cluster.prefix)) as service:

@@ -24,6 +24,7 @@ class ModelInfo(BaseModel):
     classes: list[str]
     focus: str | None = Field(description="X, where the classes are X and not_X.")
     signal: Literal["counts", "raw"] | None = Field(description="Null if its file is not at hand.")
+    threshold: float | None = Field(description="The first class wins from this probability up.")
     method: str | None
     context: list[str] = Field(description="What it reads besides the window itself.")
 

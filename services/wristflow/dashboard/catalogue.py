@@ -27,6 +27,7 @@ class Catalogue:
             classes=classes,
             focus=pairs[0] if pairs else None,
             signal=metadata.spec.signal if metadata else None,
+            threshold=metadata.threshold if metadata else None,
             method=metadata.spec.method if metadata else None,
             context=list(metadata.spec.context) if metadata else [],
         )

@@ -50,6 +50,8 @@ class Listener:
     def put(self, frames: bytes) -> None:
         if not self.wants_data:
             self._backlog[:] = CHANGED
+        elif not frames:
+            return
         elif len(self._backlog) + len(frames) > STREAM_BACKLOG_BYTES:
             self._backlog[:] = RESET
         else:

@@ -86,17 +86,19 @@ class Store:
                     self.skipped += 1
                     changes.first_junk = changes.first_junk or record.source
                     continue
+                # The timestamp is its writer's word, and may be -1 or centuries ahead.
+                arrived = min(max(record.arrived, 0), now + limits.MAX_WINDOW_S)
                 if isinstance(message, Window):
                     self._save_picture(message)
                 elif isinstance(message, Prediction):
-                    if self._save_prediction(message, record.arrived):
+                    if self._save_prediction(message, min(arrived, now)):
                         touched.add(message.device_id)
                         changes.messages.append(message)
                 elif isinstance(message, Refused):
-                    if self._save_dead_letter(message, record.arrived):
+                    if self._save_dead_letter(message, arrived):
                         changes.messages.append(message)
                 else:
-                    self._forget(message.device_id, record)
+                    self._forget(message.device_id, record.source, arrived)
                     if record.source == "predictions":
                         changes.messages.append(message)
             for device_id in touched:
@@ -177,13 +179,13 @@ class Store:
         self.trimmed_reasons.update(self._dead_letters.wrote(saved))
         return bool(saved)
 
-    def _forget(self, device_id: str, marker: Record) -> None:
+    def _forget(self, device_id: str, source: Source, arrived: float) -> None:
         """Each marker erases what came before it on its own topic: the device may come back."""
         run = self.database.execute
         values = {
             "device": self.key_of(device_id),
-            "arrived": marker.arrived,
-            "in_windows": marker.source == "windows",
+            "arrived": arrived,
+            "in_windows": source == "windows",
         }
         [(seen_in_windows,)] = run(
             """INSERT INTO erasures VALUES (:device, :arrived, :in_windows)
@@ -197,11 +199,11 @@ class Store:
             WHERE (device = :device OR named_device = :device) AND arrived <= :arrived""",
             values,
         )
-        if marker.source == "predictions":
+        if source == "predictions":
             run("DELETE FROM predictions WHERE device = :device", values)
             run("DELETE FROM devices WHERE device = :device", values)
         # Until the windows' own marker has been read, all that was read there precedes it.
-        if marker.source == "windows" or not seen_in_windows:
+        if source == "windows" or not seen_in_windows:
             run("DELETE FROM pictures WHERE device = :device", values)
 
     def _summarise(self, device_id: str) -> None:

@@ -38,7 +38,7 @@ function reasonCard(group, now) {
     { "data-key": group.reason },
     h(
       "header",
-      h("div", h("h2", h("code", group.reason)), h("p", group.remedy)),
+      h("div", h("h2", h("code", group.reason)), h("p", h("span.aside", "Remedy: "), group.remedy)),
       h(
         "span.figure",
         h("strong", count(group.count) + (group.more ? "+" : "")),

@@ -82,7 +82,7 @@ function totals(days, model) {
       tile(parts.STATUS_NAMES[reason], reason, sum(days.map((day) => day[`${reason}_hours`]))),
     ),
     focused.length > 0 &&
-      tile(`Mean ${words(model.focus).toLowerCase()} day`, null, sum(focused) / focused.length, `of ${focused.length}`),
+      tile(`Mean ${words(model.focus).toLowerCase()} day`, null, sum(focused) / focused.length, `over ${format.counted(focused.length, "day")}`),
   );
 }
 

@@ -6,10 +6,14 @@ import { counted } from "./format.js";
 import { notice } from "./parts.js";
 
 export function firstSteps({ brokers, prefix, model, now, dead_letters: refused }) {
-  const where = `--brokers '${brokers}'` + (prefix === "wristflow" ? "" : ` --prefix ${prefix}`);
+  const address = /^[\w.:,-]+$/.test(brokers) ? brokers : `'${brokers}'`;
+  const where = `--brokers ${address}` + (prefix === "wristflow" ? "" : ` --prefix ${prefix}`);
   const lastHour = Math.floor(Date.parse(now) / 3_600_000 - 1) * 3600;
-  const vm = Array.from({ length: 60 }, (_, minute) => [310, 820, 0, 1240, 95][minute % 5]);
-  const record = { device_id: "w1", time: lastHour, epoch_s: 60, unit: "counts", vm };
+  const sample = [
+    `echo '{"device_id":"sim-first","time":${lastHour},"epoch_s":60,"unit":"counts",' \\`,
+    `     '"vm":['$(seq 300 10 890 | paste -sd, -)']}' |`,
+    `  kcat -P -b ${address} -t ${prefix}.samples -k sim-first`,
+  ].join("\n");
   return notice(
     "No labels yet",
     h("p", "Send the first sample, and its device appears here by itself."),
@@ -31,7 +35,7 @@ export function firstSteps({ brokers, prefix, model, now, dead_letters: refused 
         command(`wristflow simulate ${where}`),
         model.signal !== "raw" && [
           h("p.aside", "Or one hour of made-up activity counts, from any Kafka client:"),
-          command(`echo '${JSON.stringify(record)}' | kcat -P -b '${brokers}' -t ${prefix}.samples -k w1`),
+          command(sample),
         ],
       ),
     ),

@@ -38,7 +38,7 @@ export async function fleetPage(parameters, status) {
       ),
       fleet.matches === 0
         ? h("p.none", "No device matches. ", h("a", { href: pageUrl("") }, "Show all devices"))
-        : [table(fleet.devices, status, asked, link), pager(fleet, link)],
+        : [table(fleet.devices, status, asked, link), pager(fleet, status.model, link)],
     ),
   ];
   return { title: "Fleet", body };
@@ -121,7 +121,7 @@ function row(device, { model, now }) {
       "td.windows",
       h(
         ".strip",
-        { role: "img", "aria-label": told },
+        { class: device.status === "silent" && "stale", role: "img", "aria-label": told },
         recent.map((window, index) =>
           h("span.mark", { class: parts.lookOf(window, model) + parts.afterGap(recent, index) }),
         ),
@@ -131,11 +131,12 @@ function row(device, { model, now }) {
   );
 }
 
-function pager({ offset, matches, devices }, link) {
+function pager({ offset, matches, devices }, model, link) {
   const last = offset + devices.length;
   return h(
     "footer",
     h("span.aside", { role: "status" }, `${count(offset + 1)}–${count(last)} of ${count(matches)}`),
+    h("span.aside.threshold", parts.thresholdNote(model)),
     matches > PAGE &&
       h(
         ".buttons",

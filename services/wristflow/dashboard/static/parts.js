@@ -22,6 +22,10 @@ export const nameOf = (result) => (result.reason ? STATUS_NAMES[result.reason] :
 
 export const describe = (result) => nameOf(result) + (result.final ? "" : ", provisional");
 
+/** Without this, "Office" beside 30% looks like a fault. */
+export const thresholdNote = ({ classes, threshold }) =>
+  threshold !== null && `The model says ${words(classes[0]).toLowerCase()} from a probability of ${percent(threshold)}.`;
+
 export const swatch = (look) => h("span.mark.swatch", { class: look, "aria-hidden": "true" });
 
 export const tag = (text, kind) => h("span.tag", { class: kind }, text);
@@ -32,7 +36,10 @@ export const simulatedTag = (device) => device.simulated && tag("Simulated", "si
 export const deviceName = (id) => h("bdi.id", id);
 
 export function nowOf(device, model) {
-  if (device.status === "silent") return h("span.now.quiet", swatch("silent"), "Silent");
+  if (device.status === "silent") {
+    const last = h("span.aside", `last: ${nameOf(device).toLowerCase()}`);
+    return h("span.now.quiet", swatch("silent"), h("span", "Silent ", last));
+  }
   const start = device.window_start;
   const open = device.recent.some((window) => window.window_start === start && !window.final);
   return h(

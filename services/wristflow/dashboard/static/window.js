@@ -42,8 +42,8 @@ export async function windowPage({ id, start }) {
       ".pair",
       parts.card(prediction.reason ? "Why no label" : "Probabilities", `From ${prediction.model}`, null, verdict(prediction, model)),
       parts.card(
-        "Windows round it",
-        prediction.final ? null : "This one is still open, and its label may change.",
+        "Nearby windows",
+        prediction.final ? "Choose one to compare." : "This one is still open, and its label may change.",
         null,
         parts.windowLinks(id, around, zone, model, prediction.window_start),
         h(
@@ -59,7 +59,7 @@ export async function windowPage({ id, start }) {
   return { title: `${id}, ${when}`, body };
 }
 
-function verdict({ reason, probabilities, label }, model) {
+function verdict({ reason, probabilities }, model) {
   if (reason) return h("p", NO_LABEL[reason]);
   const ranked = Object.entries(probabilities).sort((one, other) => other[1] - one[1]);
   return [
@@ -71,9 +71,7 @@ function verdict({ reason, probabilities, label }, model) {
         h("span.amount", format.chance(share)),
       ]),
     ),
-    ranked.length === 2 &&
-      ranked[0][0] !== label &&
-      h("p.aside", `The model’s threshold is not one half, so the label is ${words(label)} even so.`),
+    h("p.aside", parts.thresholdNote(model)),
   ];
 }
 
@@ -96,10 +94,10 @@ const noPictures = (model) =>
 function pictures({ scrts, typical, model, prediction }) {
   const nearest = typical.toSorted((one, other) => other.overlap - one.overlap)[0];
   const context = model.context.map((name) => (Object.hasOwn(CONTEXTS, name) ? CONTEXTS[name] : name));
-  const unit = model.signal === "raw" ? "g" : "counts per minute";
+  const unit = model.signal === "raw" ? "magnitude in g" : "counts per minute";
   return parts.card(
     prediction.reason ? "What there is of it" : "Why this label",
-    `Each ${scrts.epoch_s} s of movement falls in one state, by its ${unit}.`,
+    `Each ${scrts.epoch_s} s of movement falls in one state by its ${unit}, from S1, the stillest, to S${scrts.weights.length}.`,
     null,
     h(
       "p.finding",
@@ -116,6 +114,12 @@ function pictures({ scrts, typical, model, prediction }) {
         picture(`Typical ${words(label).toLowerCase()}`, `${percent(overlap)} alike`, mean, parts.paint(label, model)),
       ),
     ),
+    nearest &&
+      h(
+        "p.aside",
+        "A typical picture is the mean of the class’s training windows. Not every window enters every state, " +
+          "so a row may add up to less than 100%.",
+      ),
   );
 }
 

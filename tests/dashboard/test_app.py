@@ -1,0 +1,234 @@
+"""The HTTP side, over real sockets, with records handed straight to the service."""
+
+import asyncio
+import csv
+import io
+import json
+import socket
+from contextlib import asynccontextmanager, closing
+from functools import wraps
+
+import pytest
+from aiohttp.test_utils import TestClient, TestServer
+from jsonschema import Draft202012Validator
+from openapi_spec_validator import validate
+
+from tests.support.dashboard import HOUR, NOW, at, dead_letter, forgotten, prediction, window
+from wristflow.dashboard import limits, service
+from wristflow.dashboard.access import Access
+from wristflow.dashboard.app import make_app
+from wristflow.dashboard.catalogue import Catalogue
+from wristflow.dashboard.records import Record
+from wristflow.dashboard.store import Store
+
+NINE = at("2026-03-02T09:00Z")
+TOKEN = "a-token-made-up-for-this-test"
+
+
+def in_a_loop(test):
+    @wraps(test)
+    def run(*arguments, **named):
+        asyncio.run(asyncio.wait_for(test(*arguments, **named), 120))
+
+    return run
+
+
+class Client(TestClient):
+    async def feed(self, source, *messages):
+        await self.service.apply([Record(source, json.dumps(m).encode(), NOW) for m in messages])
+
+    async def table(self, route, device_id):
+        answer = await self.get(f"/api/v1/{route}", params={"device_id": device_id})
+        return list(csv.DictReader(io.StringIO((await answer.read()).decode("utf-8-sig"), "")))
+
+
+@asynccontextmanager
+async def serving(token=None, share_read=1.0):
+    with closing(service.Service(Store, Catalogue(), "b:1", "p", lambda: NOW)) as fed:
+        fed.note_position(share_read)
+        async with Client(TestServer(make_app(fed, Access("127.0.0.1", token)))) as client:
+            client.service = fed
+            yield client
+            fed.hub.close()
+
+
+async def next_event(stream):
+    lines = (await stream.content.readuntil(b"\n\n")).decode().strip().split("\n")
+    fields = dict(line.split(": ", 1) for line in lines)
+    return fields["event"], json.loads(fields["data"])
+
+
+@in_a_loop
+async def test_every_answer_and_event_fits_the_openapi_document():
+    async with serving() as client:
+        document = await (await client.get("/openapi.json")).json()
+        validate(document)
+
+        def check(schema, value):
+            Draft202012Validator(schema | {"components": document["components"]}).validate(value)
+
+        stream = await client.get("/api/v1/events")
+        await client.feed("windows", window("w1", NINE))
+        await client.feed("predictions", prediction("w1", NINE), forgotten("w2"))
+        await client.feed("dead_letters", dead_letter("w1", 1))
+        events = document["paths"].pop("/api/v1/events")["get"]["x-events"]
+        assert await next_event(stream) == ("reset", {})
+        for expected in "prediction", "forgotten", "dead_letter":
+            name, data = await next_event(stream)
+            assert name == expected
+            check(events[name], data)
+
+        assert len(document["paths"]) == 8
+        for path, item in document["paths"].items():
+            needed = [each["name"] for each in item["get"]["parameters"] if each["required"]]
+            values = {name: {"device_id": "w1", "start": NINE}[name] for name in needed}
+            answer = await client.get(path, params=values)
+            schema = item["get"]["responses"]["200"]["content"][answer.content_type]["schema"]
+            assert answer.status == 200
+            check(schema, await (answer.text() if path.endswith(".csv") else answer.json()))
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "named"),
+    [
+        ("devices?limit=501", 400, "limit"),
+        ("devices?sort=1;DROP", 400, "sort"),
+        ("devices?serach=w1", 400, "serach"),
+        ("days", 400, "device_id"),
+        ("days?device_id=w1&until=0001-01-01", 400, "until"),
+        ("window?device_id=w1&start=" + "9" * 40, 400, "start"),
+        ("window?device_id=w1&start=0", 404, "window"),
+        ("days?device_id=%ff%00", 404, "device"),
+        ("predictions.csv?device_id=nobody", 404, "device"),
+        ("nothing", 404, "route"),
+    ],
+)
+@in_a_loop
+async def test_a_bad_question_gets_one_line_that_names_the_fault(path, status, named):
+    async with serving() as client:
+        await client.feed("predictions", prediction("w1", NINE))
+        answer = await client.get(f"/api/v1/{path}")
+        assert answer.status == status
+        assert named in (await answer.json())["error"]
+
+
+@in_a_loop
+async def test_nothing_is_served_or_streamed_before_the_topics_are_read(monkeypatch):
+    monkeypatch.setattr(service, "_REBUILD_PATIENCE_S", 0.01)
+    async with serving(share_read=0.5) as client:
+        stream = await client.get("/api/v1/events")
+        await client.feed("predictions", prediction("withdrew", NINE))
+        paths = ["/healthz", "/readyz", "/api/v1/devices", "/api/v1/days.csv?device_id=withdrew"]
+        assert [(await client.get(path)).status for path in paths] == [200, 503, 503, 503]
+        await client.feed("predictions", forgotten("withdrew"))
+        client.service.note_position(1.0)
+        assert [(await client.get(path)).status for path in paths] == [200, 200, 200, 404]
+        await client.feed("predictions", prediction("w2", NINE))
+        events = [await next_event(stream) for _ in range(3)]
+        assert [data.get("device_id") for _, data in events] == [None, None, "w2"]
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        *((host, 200) for host in ("localhost:8050", "LOCALHOST", "127.0.0.1:1", "[::1]:8050")),
+        *((host, 403) for host in ("rebound.example", "localhost.example", "127.0.0.1.example:80")),
+        ("localhost:80@rebound.example", 403),
+    ],
+)
+@in_a_loop
+async def test_without_a_token_only_a_loopback_host_header_is_answered(host, status):
+    async with serving() as client:
+        for path in "/", "/api/v1/devices":
+            assert (await client.get(path, headers={"Host": host})).status == status
+
+
+@in_a_loop
+async def test_with_a_token_every_route_but_health_needs_it():
+    async with serving(TOKEN) as client:
+        right = {"Authorization": f"Bearer {TOKEN}", "Host": "dashboard.example"}
+        document = await (await client.get("/openapi.json", headers=right)).json()
+        for path in ["/", "/openapi.json", *document["paths"]]:
+            for wrong in {}, {"Authorization": "Bearer é"}, {"Authorization": f"Bearer {TOKEN}x"}:
+                assert (await client.get(path, headers=wrong)).status == 401, path
+        assert [(await client.get(path)).status for path in ("/healthz", "/readyz")] == [200, 200]
+        assert (await client.post("/sign-in", data="guess")).status == 401
+        cookie = (await client.post("/sign-in", data=TOKEN)).headers["Set-Cookie"]
+        assert "HttpOnly" in cookie
+        assert "SameSite=Strict" in cookie
+        assert TOKEN not in cookie
+        assert (await client.get("/api/v1/devices")).status == 200
+
+
+@in_a_loop
+async def test_the_exports_hold_a_whole_long_history():
+    first = at("2025-12-01T00:00+01:00")
+    starts = range(first, first + 70 * 24 * HOUR, HOUR)
+    async with serving() as client:
+        await client.feed("predictions", *(prediction("w1", s, timezone="CET") for s in starts))
+        windows = await client.table("predictions.csv", "w1")
+        days = await client.table("days.csv", "w1")
+    assert [at(row["window_start"]) for row in windows] == list(starts)
+    assert windows[0]["local_start"] == "2025-12-01T00:00:00+01:00"
+    assert (windows[0]["label"], windows[0]["probability"]) == ("office", "0.83")
+    assert len({row["date"] for row in days}) == 70
+    assert [float(row["hours"]) for row in days] == [24] * 70
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", '\t"é",\r\n=1'])
+@in_a_loop
+async def test_a_formula_stays_text_in_the_exports(name):
+    async with serving() as client:
+        await client.feed("predictions", prediction(name, NINE, name))
+        for route in "predictions.csv", "days.csv":
+            [row] = await client.table(route, name)
+            assert row["device_id"] == row["label"] == f"'{name}"
+
+
+async def stalled_stream(client):
+    """A client that asks for the stream, and then reads nothing."""
+    plug = socket.socket()
+    plug.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+    plug.connect((client.host, client.port))
+    plug.sendall(b"GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    while not client.service.hub.listeners:
+        await asyncio.sleep(0.01)
+    return plug
+
+
+BULK = [prediction("w" * 200, NINE, probabilities={f"{n:0>250}": 0 for n in range(100)})] * 10
+
+
+@in_a_loop
+async def test_a_stalled_client_holds_no_one_up_and_is_told_what_it_missed():
+    async with serving() as client:
+        with await stalled_stream(client) as plug:
+            brisk = await client.get("/api/v1/events")
+            await next_event(brisk)
+            for _ in range(40):  # 10 MB: more than the kernel's buffers and the backlog hold.
+                await client.feed("predictions", *BULK)
+                assert [(await next_event(brisk))[0] for _ in BULK] == ["prediction"] * 10
+            plug.setblocking(False)
+            received = bytearray()
+            while received.count(b"event: reset", -70_000) == 0 or len(received) < 80_000:
+                received += await asyncio.get_running_loop().sock_recv(plug, 65_536)
+            assert received.count(b"event: prediction") < 400
+
+
+@in_a_loop
+async def test_a_client_that_stays_stalled_is_cut_off(monkeypatch):
+    monkeypatch.setattr(limits, "STALLED_CLIENT_S", 0.05)
+    async with serving() as client:
+        with await stalled_stream(client):
+            for _ in range(200):
+                if client.service.hub.listeners:
+                    await client.feed("predictions", *BULK)
+            assert not client.service.hub.listeners
+
+
+@in_a_loop
+async def test_streams_past_the_limit_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_STREAMS", 2)
+    async with serving() as client:
+        streams = [await client.get("/api/v1/events") for _ in range(3)]
+        assert [stream.status for stream in streams] == [200, 200, 503]

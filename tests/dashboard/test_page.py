@@ -1,0 +1,201 @@
+"""The page in Chromium, fed by real Kafka with results that the tests wrote."""
+
+import csv
+import re
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.support.dashboard import (
+    HOUR,
+    at,
+    dead_letter,
+    forgotten,
+    prediction,
+    running_dashboard,
+    send,
+    this_hour,
+    window,
+)
+from tests.support.kafka import fresh_cluster, produce
+from wristflow.cluster.topics import ensure_topics
+from wristflow.model.bundle import load_model
+
+MONDAY = at("2026-02-02T00:00+01:00")
+MARKUP = '=1+1,"<img src=x onerror=alert(1)>/../?a=b&c#%00\u202e' + "w" * 150
+OPEN = {"final": False, "revision": 20, "coverage": 1 / 3}
+
+
+@pytest.fixture(scope="module")
+def office():
+    return load_model("office")
+
+
+@pytest.fixture(scope="module")
+def filled(broker, office):
+    """10,000 old devices, one with a working day, one with markup for a name, and some junk."""
+    cluster = fresh_cluster(broker)
+    ensure_topics(cluster, wait_s=30)
+    labels = ["not_worn"] * 2 + ["not_office"] * 7 + ["office"] * 5 + ["low_coverage"]
+    madrid = {"timezone": "Europe/Madrid", "model": office.identity}
+    day = [prediction("sim-ana", MONDAY + n * HOUR, one, **madrid) for n, one in enumerate(labels)]
+    day.append(prediction("sim-ana", MONDAY + 15 * HOUR, **madrid | OPEN))
+    for topic in cluster.topics.predictions, cluster.topics.windows, cluster.topics.dead_letters:
+        produce(cluster, topic, [(b"k", b"\xff junk"), (b"k", None)])
+    send(
+        cluster, "predictions", [prediction(f"w{n}", at("2003-01-01T00:00Z")) for n in range(9_998)]
+    )
+    send(cluster, "predictions", [*day, prediction(MARKUP, MONDAY, **madrid)])
+    like_office = office.metadata.typical["office"].model_dump()
+    send(cluster, "windows", [window("sim-ana", MONDAY + 9 * HOUR, scrts=like_office)])
+    send(cluster, "dead_letters", [dead_letter(MARKUP, 1, "late", detail=MARKUP)])
+    with running_dashboard(cluster) as dashboard:
+        yield dashboard
+
+
+def names(page):
+    return page.locator("tbody .id")
+
+
+def test_one_device_is_found_among_ten_thousand(page, filled):
+    page.goto(filled.url)
+    expect(page.get_by_text("10,000 devices, 1 of them simulated")).to_be_visible()
+    expect(page.get_by_text("6 unreadable records skipped")).to_be_visible()
+    expect(names(page)).to_have_count(50)
+    page.get_by_role("link", name="Next").click()
+    expect(page.get_by_text("51–100 of 10,000")).to_be_visible()
+    expect(names(page).first).to_have_text("w48")
+    page.get_by_role("link", name="Device", exact=True).click()
+    expect(names(page).first).to_have_text("w9997")
+    page.get_by_role("searchbox").press_sequentially("W777")
+    expect(names(page)).to_have_text([*(f"w777{n}" for n in range(9, -1, -1)), "w777"])
+    page.reload()
+    expect(page.get_by_role("searchbox")).to_have_value("W777")
+    page.get_by_role("link", name="Office now").click()
+    expect(page.get_by_text("No device matches")).to_be_visible()
+
+
+def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_why(page, filled, office):
+    page.goto(filled.url)
+    expect(names(page)).to_have_count(50)
+    page.keyboard.type("/ana")
+    expect(names(page)).to_have_text(["sim-ana"])
+
+    def tab_to(target):
+        expect(target).to_be_visible()
+        for _ in range(12):
+            page.keyboard.press("Tab")
+            if target.evaluate("element => element === document.activeElement"):
+                return
+        pytest.fail("Tab does not reach it")
+
+    tab_to(page.get_by_role("link", name="sim-ana"))
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("sim-ana Simulated")
+    monday = page.get_by_role("group", name="Mon 2 Feb 2026")
+    expect(monday.locator(".amount")).to_have_text("5 h +20 min")
+    provisional = monday.get_by_role("link", name="15:00–16:00: Office, provisional")
+    final = monday.get_by_role("link", name="09:00–10:00: Office", exact=True)
+    expect(provisional).to_have_css("background-image", re.compile("repeating"))
+    expect(final).to_have_css("background-image", "none")
+
+    tab_to(provisional)
+    for _ in range(6):
+        page.keyboard.press("ArrowLeft")
+    expect(final).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Mon 2 Feb 2026, 09:00–10:00")).to_be_visible()
+    expect(page.locator(".finding")).to_contain_text("nearest to a typical office window")
+    for title, label in ("This window", "office"), ("Typical not office", "not_office"):
+        shown, mean = page.get_by_role("region", name=title), office.metadata.typical[label]
+        for cells, shares in [
+            (".states .amount", mean.state_probabilities),
+            (".transitions tbody tr:first-child td", mean.transitions[0]),
+        ]:
+            texts = shown.locator(cells).all_inner_texts()
+            percents = [float(text.strip("<%").replace("–", "0")) for text in texts]
+            assert percents == pytest.approx([100 * share for share in shares], abs=1)
+
+
+def test_markup_in_an_id_stays_text_on_every_page_and_in_the_export(page, filled):
+    def shows_it_as_text(times):
+        expect(page.locator("main bdi", has_text="onerror")).to_have_text([MARKUP] * times)
+        expect(page.locator("main img")).to_have_count(0)
+
+    page.goto(filled.url)
+    shows_it_as_text(1)
+    page.locator("tbody a").first.click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Export windows").click()
+    shows_it_as_text(1)
+    with download.value.path().open(encoding="utf-8-sig", newline="") as file:
+        assert [row["device_id"] for row in csv.DictReader(file)] == ["'" + MARKUP]
+    page.locator(".track a").click()
+    expect(page.get_by_role("heading", name="Probabilities")).to_be_visible()
+    shows_it_as_text(1)
+    page.go_back()
+    page.get_by_role("link", name="1 dead letter").click()
+    shows_it_as_text(3)
+    expect(page.get_by_text("Send each device's data oldest first.")).to_be_visible()
+
+
+@pytest.mark.parametrize(("scheme", "width"), [("light", 1280), ("dark", 340)])
+def test_every_page_is_accessible_fits_the_screen_and_stays_at_home(page, filled, scheme, width):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.emulate_media(color_scheme=scheme)
+    page.set_viewport_size({"width": width, "height": 800})
+    for address, last_part in [
+        ("?search=a", ".fleet"),
+        ("device?id=sim-ana", ".calendar"),
+        (f"window?id=sim-ana&start={MONDAY + 9 * HOUR}", ".pictures"),
+        ("dead-letters", ".letters"),
+    ]:
+        page.goto(f"{filled.url}#/{address}")
+        expect(page.locator(last_part)).to_be_visible()
+        results = Axe().run(page)
+        assert results.violations_count == 0, results.generate_report()
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert all(url.startswith(filled.url) for url in requested)
+
+    def is_dark():
+        return page.evaluate("+getComputedStyle(document.body).backgroundColor.match(/\\d+/)") < 128
+
+    assert is_dark() == (scheme == "dark")
+    page.get_by_role("button", name="light and dark").click()
+    page.reload()
+    assert is_dark() == (scheme == "light")
+
+
+def test_behind_a_token_it_follows_live_results_and_their_models_classes(page, topics):
+    token = "a-token-made-up-for-this-test"
+    with running_dashboard(topics, "--token", token) as dashboard:
+        page.goto(dashboard.url)
+        for attempt, then in ("guess", "That is not the token."), (token, "No labels yet"):
+            page.get_by_label("Token").fill(attempt)
+            page.keyboard.press("Enter")
+            expect(page.get_by_text(then)).to_be_visible()
+        page.evaluate("window.neverReloaded = true")
+
+        hour = this_hour()
+        send(topics, "predictions", [prediction("w2", hour, "not_office", **OPEN)])
+        row = page.get_by_role("row", name="w2")
+        expect(row.locator(".now")).to_have_text("Not office provisional")
+        row.get_by_role("link").focus()
+        send(topics, "predictions", [prediction("w2", hour), prediction("w1", hour, "not_worn")])
+        expect(page.locator("tbody .now")).to_have_text(["Not worn", "Office"])
+        expect(row.get_by_role("link")).to_be_focused()
+        expect(page.get_by_role("link", name="Office now").locator("strong")).to_have_text("1")
+
+        chances = {"walk": 0.7, "constructor": 0.2, "<b>sit</b>": 0.1}
+        walking = {"probabilities": chances, "model": "own@12345678", "length": 10}
+        send(topics, "predictions", [prediction("w3", hour + HOUR, "walk", **walking)])
+        expect(page.locator(".tile .name")).to_have_text(
+            ["Walk", "Constructor", "<b>sit</b>", "Office", "Not worn", "Too little data", "Silent"]
+        )
+        page.get_by_role("link", name="w3").click()
+        expect(page.locator(".tile strong")).to_have_text(["10 s"] + ["0 h"] * 4)
+        send(topics, "predictions", [forgotten("w3")])
+        expect(page.get_by_text("was forgotten")).to_be_visible()
+        assert page.evaluate("window.neverReloaded")
