@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wristflow.errors import WristflowError
-from wristflow.features.history import History
+from wristflow.features.history import History, without_past
 from wristflow.features.protocol import Shape
 
 HOUR, DAY = 3_600, 86_400
@@ -136,6 +136,13 @@ def test_after_years_of_silence_a_wearer_is_as_new():
     old.live_days(3)
     old.now = new.now = MONDAY + 9_000 * DAY
     assert old.live(DESK) == pytest.approx(new.live(DESK))
+
+
+def test_a_row_without_its_past_is_the_row_of_a_new_device():
+    old, counts = Wearer(), np.linspace(0, 7_000, 60)
+    old.live_days(2)
+    row = np.array([list(old.live(counts).values())])
+    assert without_past(row)[0] == pytest.approx(list(Wearer().live(counts).values()))
 
 
 def test_memories_fade_by_the_hour_whatever_the_window():
