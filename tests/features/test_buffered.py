@@ -21,7 +21,7 @@ PARAMS = {
     Histogram: {"bins": [3, 5], "ranges": [[[-9, 9], [-1, 1]], [[0, 0], [0, 0]], [[0, 1], [0, 1]]]},
     Sax: {"parts": 10},
     Swem: {"lengths": [6, 12, 24], "stride": 6},
-    TimeDomain: {"magnitude": True},
+    TimeDomain: {"magnitude": True, "rhythm": True},
 }
 each_method = pytest.mark.parametrize("kind", PARAMS)
 

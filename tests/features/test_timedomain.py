@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
+from wristflow.errors import WristflowError
 from wristflow.features.protocol import Shape
 from wristflow.features.timedomain import TimeDomain
 
@@ -78,3 +79,25 @@ def test_totals_of_half_a_window_are_doubled():
     method.update(state, 1, np.array([[1.0], [3.0]]))
     features = dict(zip(method.columns, method.finish(state), strict=True))
     assert (features["c0_sum"], features["c0_power"], features["c0_mean"]) == (8, 20, 2)
+
+
+def test_the_rhythm_of_a_square_wave_worked_by_hand():
+    # Two seconds at 10 Hz, and a period of 0.4 s. At a lag of k steps, 20 - k products are left.
+    method = TimeDomain({"rhythm": True}, Shape(steps=20, channels=1, step_s=0.1))
+    window = np.resize([1.0, 1, -1, -1], (1, 20, 1))
+    features = dict(zip(method.columns, method.of_windows(window)[0], strict=True))
+    expected = {
+        "c0_autocorrelation_100ms": 1 / 20,
+        "c0_autocorrelation_1000ms": -10 / 20,
+        "c0_regularity": 16 / 20,
+        "c0_period_s": 0.4,
+        "c0_opposition": -18 / 20,
+        "c0_opposition_s": 0.2,
+        "c0_jerk": 9 * 2 / 1.9,
+    }
+    assert {name: features[name] for name in expected} == pytest.approx(expected)
+
+
+def test_rhythm_is_refused_on_counts():
+    with pytest.raises(WristflowError, match="raw signal of 5 Hz or more"):
+        TimeDomain({"rhythm": True}, Shape(steps=60, channels=1, step_s=60))

@@ -13,6 +13,7 @@ from wristflow.arrays import FloatArray, IntArray, compiled
 from wristflow.errors import WristflowError
 from wristflow.features.buffered import FLAT, BufferedMethod, Params, channel_names, read_params
 from wristflow.features.protocol import Shape
+from wristflow.features.rhythm import RHYTHM, Rhythm
 
 PERCENTILES = ("p10", "p25", "p50", "p75", "p90")
 STATISTICS = (
@@ -44,6 +45,7 @@ class TimeDomainParams(Params):
     subset: Subset = "full"
     magnitude: bool = False
     """Describe the norm over the channels too, which no turn of the band changes."""
+    rhythm: bool = False
 
 
 class TimeDomain(BufferedMethod):
@@ -61,20 +63,27 @@ class TimeDomain(BufferedMethod):
         every += [(f"{a}_{b}", "correlation") for a, b in combinations(names, 2)]
         self._width = len(every)
         self._kept = np.flatnonzero([kind in _SUBSETS[settings.subset] for _, kind in every])
-        self._is_total = np.array([every[index][1] in _TOTALS for index in self._kept])
-        self.columns = ["_".join(every[index]) for index in self._kept]
+        kept = [every[index] for index in self._kept]
+        self._rhythm = Rhythm(shape.step_s) if settings.rhythm else None
+        if self._rhythm:
+            kept += [(name, measure) for name in names for measure in RHYTHM]
+        self._is_total = np.array([kind in _TOTALS for _, kind in kept])
+        self.columns = ["_".join(column) for column in kept]
 
     def of_spans(self, windows: FloatArray, spans: IntArray) -> FloatArray:
-        """Features as (windows, spans, columns), for rows of (first step, steps)."""
-        if self._magnitude:
-            norms = np.sqrt(np.square(windows).sum(axis=2, keepdims=True))
-            windows = np.concatenate([windows, norms], axis=2)
+        """The statistics as (windows, spans, columns), for rows of (first step, steps)."""
         features = np.empty((len(windows), len(spans), self._width))
         _describe_spans(np.ascontiguousarray(windows.transpose(0, 2, 1)), spans, features)
         return features.take(self._kept, axis=2)
 
     def of_windows(self, windows: FloatArray) -> FloatArray:
-        return self.of_spans(windows, np.array([[0, windows.shape[1]]]))[:, 0]
+        if self._magnitude:
+            norms = np.sqrt(np.square(windows).sum(axis=2, keepdims=True))
+            windows = np.concatenate([windows, norms], axis=2)
+        features = self.of_spans(windows, np.array([[0, windows.shape[1]]]))[:, 0]
+        if self._rhythm:
+            return np.hstack([features, self._rhythm.of_windows(windows)])
+        return features
 
     def of_partial(self, values: FloatArray, positions: IntArray) -> FloatArray:
         # Totals are scaled up, so that a gap does not read as less movement.

@@ -1,11 +1,13 @@
 """What the transformers share: checking `X`, and running a feature method over it."""
 
 from abc import ABC, abstractmethod
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wristflow.arrays import FloatArray
@@ -15,12 +17,11 @@ from wristflow.features.protocol import Method, Shape
 
 
 class WindowTransformer(TransformerMixin, BaseEstimator, ABC):  # type: ignore[misc]
+    rate_hz: float = 1.0
+
     @abstractmethod
     def _method(self, windows: FloatArray, shape: Shape) -> Method:
         """The feature method, with whatever it learns from the training windows."""
-
-    def _step_s(self) -> float:
-        return 1.0
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Learn from `X`: (windows, steps, channels), or (windows, steps). `y` is not used."""
@@ -28,7 +29,8 @@ class WindowTransformer(TransformerMixin, BaseEstimator, ABC):  # type: ignore[m
         if np.isnan(windows).all():
             raise ValueError("every step of X is missing (NaN), so there is nothing to fit")
         self.n_channels_ = windows.shape[2]
-        shape = Shape(windows.shape[1], self.n_channels_, self._step_s())
+        check_scalar(self.rate_hz, "rate_hz", Real, min_val=0, include_boundaries="neither")
+        shape = Shape(windows.shape[1], self.n_channels_, 1 / self.rate_hz)
         try:
             self._fitted = self._method(windows, shape)
         except WristflowError as error:

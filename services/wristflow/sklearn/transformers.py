@@ -1,7 +1,7 @@
 """One transformer for each feature method."""
 
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -67,10 +67,6 @@ class HistogramFeatures(WindowTransformer):
         self.bins = bins
         self.rate_hz = rate_hz
 
-    def _step_s(self) -> float:
-        check_scalar(self.rate_hz, "rate_hz", Real, min_val=0, include_boundaries="neither")
-        return 1 / self.rate_hz
-
     def _method(self, windows: FloatArray, shape: Shape) -> Method:
         ranges = training_ranges(windows, shape.step_s)
         return Histogram({"bins": np.atleast_1d(self.bins).tolist(), "ranges": ranges}, shape)
@@ -100,14 +96,28 @@ class TimeDomainFeatures(WindowTransformer):
     subset : "full", "staudenmayer" (percentiles and autocorrelation), or "no_variation"
         (all but the coefficient of variation, which is noise for series of mean zero).
     magnitude : describe the norm over the channels too, as a further channel.
+    rhythm : add thirteen measures of each channel's pace and regularity. They need `rate_hz`.
+    rate_hz : steps a second.
     """
 
-    def __init__(self, subset: Subset = "full", *, magnitude: bool = False) -> None:
+    def __init__(
+        self,
+        subset: Subset = "full",
+        *,
+        magnitude: bool = False,
+        rhythm: bool = False,
+        rate_hz: float = 1.0,
+    ) -> None:
         self.subset = subset
         self.magnitude = magnitude
+        self.rhythm = rhythm
+        self.rate_hz = rate_hz
 
     def _method(self, windows: FloatArray, shape: Shape) -> Method:
-        return TimeDomain({"subset": self.subset, "magnitude": self.magnitude}, shape)
+        if self.rhythm and self.rate_hz < 5:
+            raise ValueError("rhythm needs the signal's rate_hz, which must be 5 or more")
+        params = {"subset": self.subset, "magnitude": self.magnitude, "rhythm": self.rhythm}
+        return TimeDomain(params, shape)
 
 
 class SubwindowFeatures(WindowTransformer):

@@ -24,7 +24,7 @@ def _scaled(fit: _SeededFit) -> _SeededFit:
 CLASSIFIERS: dict[Choice, _SeededFit] = {
     "logistic": _scaled(partial(tuned_linear, kind="logistic")),
     "linear-svm": _scaled(partial(tuned_linear, kind="linear-svm")),
-    "svm": _scaled(tuned_svm),
+    "svm": _scaled(lambda examples, _: tuned_svm(examples)),
     "bayes": _scaled(lambda examples, _: tuned_bayes(examples)),
     "network": _scaled(partial(Network, layers=ACTIVITY_LAYERS)),
     "forest": Forest,

@@ -18,7 +18,7 @@ _MOST_ROWS = 30_000
 
 class Forest(Classifier):
     def __init__(self, examples: Examples, seed: int) -> None:
-        examples = at_most(examples, _MOST_ROWS, seed)
+        examples = at_most(examples, _MOST_ROWS)
         self._forest = RandomForestClassifier(
             _TREES, max_leaf_nodes=_MOST_LEAVES, class_weight="balanced", random_state=seed
         ).fit(as_input(examples.features), examples.labels)

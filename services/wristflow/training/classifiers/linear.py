@@ -53,8 +53,8 @@ class Linear(Scorer):
 
 def tuned_linear(examples: Examples, seed: int, kind: LinearKind) -> Scorer:
     return tuned(
-        at_most(examples, _MOST_ROWS, seed),
+        at_most(examples, _MOST_ROWS),
         COSTS[kind],
         lambda part, cost: Linear(part, seed, kind, cost),
-        search_on=at_most(examples, _MOST_SEARCH_ROWS, seed),
+        search_on=at_most(examples, _MOST_SEARCH_ROWS),
     )

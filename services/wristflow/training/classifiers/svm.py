@@ -70,9 +70,9 @@ class RbfSvm(Scorer):
         return graph.op("Add", firsts, seconds)
 
 
-def grid_search(examples: Examples, seed: int) -> tuple[float, float, float]:
+def grid_search(examples: Examples) -> tuple[float, float, float]:
     """C, gamma and their sharpness: by steps of 16, then of 4 round the best of those."""
-    sample = at_most(examples, _MOST_SEARCH_ROWS, seed)
+    sample = at_most(examples, _MOST_SEARCH_ROWS)
     cost, gamma = 8.0, 0.25 / examples.features.shape[1]
     for step in (16, 4):
         factors = (1, 1 / step, step)  # The middle of the grid wins a tie.
@@ -81,11 +81,11 @@ def grid_search(examples: Examples, seed: int) -> tuple[float, float, float]:
     return cost, gamma, sharpness
 
 
-def rbf_svm(examples: Examples, seed: int, cost: float, gamma: float, sharpness: float) -> RbfSvm:
-    machine = RbfSvm(at_most(examples, _MOST_ROWS, seed), cost, gamma)
+def rbf_svm(examples: Examples, cost: float, gamma: float, sharpness: float) -> RbfSvm:
+    machine = RbfSvm(at_most(examples, _MOST_ROWS), cost, gamma)
     machine.sharpness = sharpness
     return machine
 
 
-def tuned_svm(examples: Examples, seed: int) -> RbfSvm:
-    return rbf_svm(examples, seed, *grid_search(examples, seed))
+def tuned_svm(examples: Examples) -> RbfSvm:
+    return rbf_svm(examples, *grid_search(examples))

@@ -76,17 +76,20 @@ def balancing_weights(labels: IntArray) -> FloatArray:
     return np.asarray(len(labels) / len(sizes) / sizes[classes])
 
 
-def at_most(examples: Examples, rows: int, seed: int) -> Examples:
-    """A sample that takes from the largest classes first, for fits whose cost grows fast."""
-    if len(examples.labels) <= rows:
-        return examples
-    shuffled = np.random.default_rng(seed).permutation(len(examples.labels))
-    places = np.empty_like(shuffled)
-    for label in range(len(examples.classes)):
-        mine = examples.labels[shuffled] == label
+def evenly(labels: IntArray, most: int) -> IntArray:
+    """The numbers of at most so many rows, in order. The largest classes lose theirs first."""
+    shuffled = np.random.default_rng(0).permutation(len(labels))
+    places, classes = np.empty_like(shuffled), np.unique(labels)
+    for label in classes:
+        mine = labels[shuffled] == label
         places[mine] = np.arange(mine.sum())
-    first = np.argsort(places, kind="stable")[: max(rows, len(examples.classes))]
-    return examples.rows(np.sort(shuffled[first]))
+    return np.sort(shuffled[np.argsort(places, kind="stable")[: max(most, len(classes))]])
+
+
+def at_most(examples: Examples, rows: int) -> Examples:
+    """A sample, for fits whose cost grows fast."""
+    too_many = len(examples.labels) > rows
+    return examples.rows(evenly(examples.labels, rows)) if too_many else examples
 
 
 def best_setting(

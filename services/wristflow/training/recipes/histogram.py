@@ -80,8 +80,8 @@ class HistogramRecipe(Recipe[HistogramOptions]):
         found: list[float] = []
 
         def svm(scaled: Examples) -> Classifier:
-            found[:] = found or grid_search(scaled, seed)
-            return rbf_svm(scaled, seed, *found)
+            found[:] = found or grid_search(scaled)
+            return rbf_svm(scaled, *found)
 
         def classify(part: Examples) -> Classifier:
             is_svm = self.options.classifier == "svm"

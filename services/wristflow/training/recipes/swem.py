@@ -5,6 +5,7 @@ Zheng (2012), Predicting Activity Type from Accelerometer Data, Oregon State Uni
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from wristflow.features.protocol import Shape
 from wristflow.features.swem import Swem, in_tenths
 from wristflow.features.timedomain import Subset
 from wristflow.training.classifiers.choices import CLASSIFIERS
+from wristflow.training.classifiers.columns import Fit
 from wristflow.training.classifiers.levels import Stack, export_winners, winners
 from wristflow.training.classifiers.linear import COSTS, Linear, LinearKind, tuned_linear
 from wristflow.training.classifiers.scaling import Tamed
-from wristflow.training.classifiers.tuning import Folds, at_most
+from wristflow.training.classifiers.tuning import Folds, evenly
 from wristflow.training.graph import Graph
 from wristflow.training.recipe import Classifier, Examples, Options, Recipe, Signal
 
@@ -42,22 +44,15 @@ class SwemOptions(Options):
 class Member(Classifier):
     """Answers with 1 for the class that most of its subwindows are given, and 0 for the rest."""
 
-    def __init__(
-        self, examples: Examples, columns: IntArray, seed: int, kind: LinearKind, cost: float
-    ) -> None:
+    def __init__(self, examples: Examples, rows: IntArray, columns: IntArray, fit: Fit) -> None:
         """`columns` has a row for each subwindow, which inherits its window's label."""
         self._columns, self._classes = columns, len(examples.classes)
-        windows = at_most(examples, _MOST_SUBWINDOWS, seed)
-        subwindows = Examples(
-            self._subwindows(windows.features),
-            windows.labels.repeat(len(columns)),
-            windows.people.repeat(len(columns)),
-            windows.classes,
-        )
-        self.inner = Tamed(
-            at_most(subwindows, _MOST_SUBWINDOWS, seed),
-            lambda scaled: Linear(scaled, seed, kind, cost),
-        )
+        window_of, subwindow = np.divmod(np.arange(len(rows) * len(columns)), len(columns))
+        kept = evenly(examples.labels[rows[window_of]], _MOST_SUBWINDOWS)
+        windows = rows[window_of[kept]]
+        features = examples.features[windows[:, np.newaxis], columns[subwindow[kept]]]
+        labels, people = examples.labels[windows], examples.people[windows]
+        self.inner = Tamed(Examples(features, labels, people, examples.classes), fit)
 
     def _subwindows(self, features: FloatArray) -> FloatArray:
         return features[:, self._columns].reshape(-1, self._columns.shape[1])
@@ -92,20 +87,28 @@ class SwemRecipe(Recipe[SwemOptions]):
     def fit(self, examples: Examples, seed: int, folds: Folds | None = None) -> Stack:
         """Members learn from the rows that `folds` teaches; the meta model, from those it holds."""
         inner, kind = folds or Folds(examples), self.options.classifier
-        taught = examples.rows(np.unique(np.concatenate([rows for rows, _ in inner.pairs])))
+        by_member = self._features.columns_by_member
 
-        def answers(columns: IntArray, cost: float) -> FloatArray:
-            return inner.answers(
-                examples, lambda part: Member(part, columns, seed, kind, cost).probabilities
+        @cache
+        def member(number: int, cost: float, rows: tuple[int, ...]) -> Member:
+            fit = partial(Linear, seed=seed, kind=kind, cost=cost)
+            return Member(examples, np.array(rows), by_member[number], fit)
+
+        def answers(number: int, cost: float) -> FloatArray:
+            return np.vstack(
+                [
+                    member(number, cost, tuple(taught)).probabilities(examples.features[held])
+                    for taught, held in inner.pairs
+                ]
             )
 
         # One C serves all members, and the middle one chooses it: a third of the time.
-        by_member = self._features.columns_by_member
-        middle = by_member[len(by_member) // 2]
+        numbers, middle = range(len(by_member)), len(by_member) // 2
         cost = max(COSTS[kind], key=lambda cost: inner.balanced_accuracy(answers(middle, cost)))
-        votes = np.hstack([answers(columns, cost) for columns in by_member])
+        votes = np.hstack([answers(number, cost) for number in numbers])
         meta = replace(examples.rows(inner.held), features=votes, columns=())
-        members = [Member(taught, columns, seed, kind, cost) for columns in by_member]
+        ever_taught = tuple(np.unique(np.concatenate([taught for taught, _ in inner.pairs])))
+        members = [member(number, cost, ever_taught) for number in numbers]
         return Stack(members, tuned_linear(meta, seed, kind))
 
     def fit_table(self, examples: Examples, seed: int) -> Classifier:

@@ -1,0 +1,137 @@
+"""SCRTS on the chest and AReM sets, beside García-Pavioni and López (2023)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import public_sets
+from benchmarks.public_sets import Bout
+from benchmarks.running import print_table, progress, run
+from wristflow.arrays import FloatArray
+from wristflow.features.batch import features_of
+from wristflow.features.protocol import Shape
+from wristflow.features.scrts import Scrts
+from wristflow.training.recipe import Examples, Mask
+from wristflow.training.recipes.scrts import ScrtsRecipe, dense_columns
+
+# Accuracy and true positive rate, in percent.
+CHEST = {
+    "computer": (67, 41),
+    "standing": (72, 40),
+    "walking": (88, 77),
+    "stairs": (74, 38),
+    "talking": (76, 39),
+}
+CHEST_STATES, CHEST_COLUMNS, CHEST_SEEDS = 8, 41, 2
+
+# States, accuracy in percent, and columns.
+AREM = {
+    "bending": (7, 95, 33),
+    "cycling": (13, 100, 71),
+    "lying": (13, 97, 71),
+    "sitting": (9, 85, 47),
+    "walking": (11, 98, 63),
+}
+AREM_SHUFFLES = 20
+
+
+def one_against_rest(
+    series: Sequence[Bout], test: Mask, states: int, activities: Sequence[str], seed: int
+) -> tuple[Mask, int]:
+    """Whether each test series gets the right answer for each activity; and the columns kept.
+
+    The cut points, the columns and the networks all come from the other series.
+    """
+    shape = Shape(len(series[0].values), series[0].values.shape[1], 1 / series[0].rate_hz)
+    recipe = ScrtsRecipe({"states": states}, shape, "raw")
+    training = np.concatenate([series[row].values for row in np.flatnonzero(~test)])
+    method = Scrts(recipe.params(training[np.newaxis], seed), shape)
+    features = np.concatenate([features_of(method, one.values[np.newaxis]) for one in series])
+    people = np.unique([one.person for one in series], return_inverse=True)[1]
+    right = []
+    for activity in activities:
+        labels = np.array([one.label != activity for one in series], dtype=np.int64)
+        examples = Examples(features, labels, people, (activity, "rest")).rows(~test)
+        answers = recipe.fit(examples, seed).probabilities(features[test]).argmax(axis=1)
+        right.append(answers == labels[test])
+    return np.column_stack(right), len(dense_columns(examples))
+
+
+def in_thirds(bouts: Sequence[Bout]) -> list[Bout]:
+    """All that a person did of an activity, joined and cut in three."""
+    joined: dict[tuple[str, str, int], list[FloatArray]] = {}
+    for bout in bouts:
+        joined.setdefault((bout.person, bout.label, bout.rate_hz), []).append(bout.values)
+    return [
+        Bout(*key, third)
+        for key, parts in joined.items()
+        for third in np.array_split(np.concatenate(parts), 3)
+    ]
+
+
+def chest(data: Path) -> None:
+    series = in_thirds(public_sets.chest(data))
+    people, labels = np.array([(one.person, one.label) for one in series]).T
+    folds = [
+        (people == person, seed) for seed in range(CHEST_SEEDS) for person in np.unique(people)
+    ]
+    results = [
+        one_against_rest(series, test, CHEST_STATES, list(CHEST), seed)
+        for test, seed in progress("chest", folds)
+    ]
+    right = np.concatenate([answers for answers, _ in results])
+    tested = np.concatenate([labels[test] for test, _ in folds])
+    print_table(
+        f"Chest: {len(series)} series, one person left out, mean of {CHEST_SEEDS} seeds",
+        [
+            {
+                "activity": activity,
+                "accuracy": f"{100 * own.mean():.1f}",
+                "published accuracy": accuracy,
+                "TPR": f"{100 * own[tested == activity].mean():.0f}",
+                "published TPR": tpr,
+                "columns": f"{np.mean([columns for _, columns in results]):.0f}",
+                "published columns": CHEST_COLUMNS,
+            }
+            for (activity, (accuracy, tpr)), own in zip(CHEST.items(), right.T, strict=True)
+        ],
+    )
+
+
+def quarter(series: Sequence[Bout], seed: int) -> Mask:
+    """A quarter of each activity. Copies of a series share a name, and so stay on one side."""
+    random = np.random.default_rng(seed)
+    chosen: list[str] = []
+    for label in sorted({one.label for one in series}):
+        names = sorted({one.person for one in series if one.label == label})
+        chosen += list(random.permutation(names)[: round(len(names) / 4)])
+    return np.isin([one.person for one in series], chosen)
+
+
+def arem(data: Path) -> None:
+    series = public_sets.arem(data)
+    rows = []
+    for activity, (states, accuracy, columns) in AREM.items():
+        results = [
+            one_against_rest(series, quarter(series, seed), states, [activity], seed)
+            for seed in progress(f"AReM {activity}", range(AREM_SHUFFLES))
+        ]
+        scores = 100 * np.array([right.mean() for right, _ in results])
+        rows.append(
+            {
+                "activity": activity,
+                "states": states,
+                "accuracy": f"{scores.mean():.1f} ± {scores.std(ddof=1):.1f}",
+                "published accuracy": accuracy,
+                "columns": f"{np.mean([kept for _, kept in results]):.0f}",
+                "published columns": columns,
+            }
+        )
+    print_table(f"AReM: {len(series)} series, shuffled 75/25, {AREM_SHUFFLES} times", rows)
+
+
+PARTS = {"chest": chest, "arem": arem}
+
+if __name__ == "__main__":
+    run(__doc__, PARTS)
