@@ -169,8 +169,8 @@ def test_every_page_is_accessible_fits_the_screen_and_stays_at_home(page, filled
 
 
 def test_behind_a_token_it_follows_live_results_and_their_models_classes(page, topics):
-    token = "a-token-made-up-for-this-test"
-    with running_dashboard(topics, "--token", token) as dashboard:
+    with running_dashboard(topics, "--make-token") as dashboard:
+        token = re.search(r"token: (\w{48})", dashboard.log)[1]
         page.goto(dashboard.url)
         for attempt, then in ("guess", "That is not the token."), (token, "No labels yet"):
             page.get_by_label("Token").fill(attempt)

@@ -54,7 +54,7 @@ def _result(device_id, start, length=HOUR, **fields):
 
 
 def prediction(device_id, start, label="office", **fields):
-    """As on the wire. A label of `not_worn` or `low_coverage` stands for unknown with that reason."""
+    """As on the wire. The label `not_worn` or `low_coverage` stands for that reason."""
     if label in ("not_worn", "low_coverage"):
         answer = {"label": "unknown", "reason": label, "probabilities": {}}
     else:
@@ -138,3 +138,4 @@ def running_dashboard(cluster, *flags, ready=True):
             assert "Traceback" not in dashboard.log, dashboard.log
         finally:
             process.kill()
+            print(Path(log.name).read_text())  # pytest shows this if the test fails.

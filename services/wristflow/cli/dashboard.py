@@ -1,6 +1,7 @@
 """`wristflow dashboard`."""
 
 import logging
+import secrets
 from contextlib import closing
 from functools import partial
 from typing import Annotated
@@ -24,6 +25,9 @@ def dashboard(
         str | None,
         typer.Option(help="Viewers must give it. Prefer the variable: other users can see a flag."),
     ] = None,
+    make_token: Annotated[
+        bool, typer.Option("--make-token", help="If no token is given, make one and log it.")
+    ] = False,
     model: Annotated[
         str | None,
         typer.Option(help="The workers' model, for its typical pictures. Shipped ones are found."),
@@ -42,6 +46,9 @@ def dashboard(
         from wristflow.dashboard.access import Access
 
         _log_to_stderr()
+        if make_token and not token:
+            token = secrets.token_hex(24)
+            logging.getLogger(__name__).info("token: %s", token)
         access = Access(host, token)  # Refuses before the slow imports.
 
         from wristflow.dashboard.catalogue import Catalogue

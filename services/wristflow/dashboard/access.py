@@ -42,7 +42,7 @@ class Access:
         if not token and not is_loopback(host):
             raise WristflowError(
                 f"the dashboard shows personal data, so --host {host!r} needs a token; set "
-                "WRISTFLOW_TOKEN to a long random secret, such as `openssl rand -hex 24` prints"
+                "WRISTFLOW_TOKEN to a long random secret, or pass --make-token"
             )
         if token and not re.fullmatch(r"[!-~]{1,512}", token):
             raise WristflowError(

@@ -65,7 +65,7 @@ export function missing(why) {
 export function signIn(refused) {
   const body = notice(
     "Sign in",
-    h("p", "This dashboard shows personal data. Enter the token that it was started with."),
+    h("p", "This dashboard shows personal data. Enter the token that it was started with, or that it logged then."),
     h(
       "form.buttons",
       { id: "sign-in" },
