@@ -1,5 +1,6 @@
 """The load that runs all through the faults, and the check of what came of it."""
 
+import contextlib
 import itertools
 import json
 import threading
@@ -8,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from kafka import KafkaProducer
+from kafka.errors import KafkaTimeoutError
 
 from tests.support.fleet import control, hours_of_counts, offline, unruly
 from tests.support.kafka import consume
@@ -62,16 +64,8 @@ class Load:
 
     def close(self):
         self._done.set()
-        self._producer.close(timeout=5)
-
-
-def device_on_each_partition(stem, partitions):
-    found = {}
-    for device in (f"{stem}{index}" for index in itertools.count()):
-        found.setdefault(home_partition(device.encode(), partitions), device)
-        if len(found) == partitions:
-            return [found[partition] for partition in range(partitions)]
-    raise AssertionError
+        with contextlib.suppress(KafkaTimeoutError):
+            self._producer.close(timeout=5)
 
 
 def saved_progress(cluster):

@@ -9,8 +9,9 @@ from datetime import datetime
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from tests.chaos.load import Load, device_on_each_partition, judge, saved_progress
-from tests.support.fleet import MONDAY, control, hours_of_counts
+from tests.chaos.load import Load, judge, saved_progress
+from tests.support.fleet import MONDAY, control, device_on_each_partition, hours_of_counts
+from tests.support.forks import Forks
 from tests.support.kafka import consume, fresh_cluster
 from tests.support.workers import Workers, wait_until
 from wristflow.cluster.topics import ensure_topics
@@ -44,7 +45,7 @@ class Rig:
     def __enter__(self):
         with ExitStack() as stack:
             self.kafka = stack.enter_context(LocalKafka(nodes=self._nodes, settings=_BROKER))
-            self.workers = stack.enter_context(Workers())
+            self.workers = stack.enter_context(Workers(Forks()))
             self.cluster = cluster = fresh_cluster(self.kafka.brokers, self._partitions)
             ensure_topics(cluster, wait_s=60)
             with KafkaAdminClient(**cluster.client_settings()) as admin:

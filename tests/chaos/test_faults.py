@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 
 from tests.chaos.rig import Rig
@@ -22,7 +24,8 @@ ROUNDS = {
 
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("name", ROUNDS)
-def test_faults_lose_and_change_nothing(name):
+def test_faults_lose_and_change_nothing(name, caplog):
+    caplog.set_level(logging.CRITICAL, "kafka")
     nodes, faults = ROUNDS[name]
     with Rig(seed=7, nodes=nodes, each=1, session_timeout_s=3) as rig:
         try:

@@ -1,11 +1,13 @@
 """A seeded, unruly fleet of devices, and what the offline path makes of its records."""
 
+import itertools
 import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from wristflow.cluster.partitioning import home_partition
 from wristflow.errors import Refusal
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.decode import decode_sample
@@ -42,6 +44,15 @@ def hours_of_counts(device, first, stop, seed=0, timezone="Europe/Madrid"):
 
 def control(device, kind):
     return device.encode(), encode_control(device, kind)
+
+
+def device_on_each_partition(stem, partitions):
+    found = {}
+    for device in (f"{stem}{index}" for index in itertools.count()):
+        found.setdefault(home_partition(device.encode(), partitions), device)
+        if len(found) == partitions:
+            return [found[partition] for partition in range(partitions)]
+    raise AssertionError
 
 
 def unruly(device, seed, raw):
@@ -81,12 +92,12 @@ class Expected:
     """By key and reason."""
 
 
-def offline(model, records):
+def offline(model, records, received_at=None):
     """What `predict` gives for these records if each device ends with a close."""
     expected, chunks = Expected(), defaultdict(list)
     for key, value, *_ in records:
         try:
-            record = decode_sample(key, value, None)
+            record = decode_sample(key, value, received_at)
         except Refusal as refusal:
             expected.refusals[key, refusal.reason.value] += 1
             continue

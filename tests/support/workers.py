@@ -11,6 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.cli import COMMAND
+from tests.support.forks import Forks
 from tests.support.kafka import consume
 from wristflow.localkafka.children import Children
 
@@ -108,8 +109,8 @@ class Worker:
 class Workers:
     """Starts workers, and kills those that are left at the end of the `with` block."""
 
-    def __init__(self):
-        self._children = Children()
+    def __init__(self, children=None):
+        self._children = children or Children()
         self.started = []
 
     def __enter__(self):
@@ -130,7 +131,7 @@ class Workers:
 
 @pytest.fixture
 def workers():
-    with Workers() as made:
+    with Workers(Forks()) as made:
         yield made
         for worker in made.started:  # pytest shows this if the test fails.
             print(worker.process.args[3:], worker.log, sep="\n")

@@ -10,9 +10,9 @@ import contextlib
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable, Coroutine
+from collections.abc import AsyncIterable
 from contextlib import AbstractAsyncContextManager
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from aiokafka import TopicPartition, errors
 
@@ -22,6 +22,7 @@ from wristflow.agents.insides import Fetch, Member, Positions
 from wristflow.agents.outbox import Outbox
 from wristflow.agents.partition import Partition
 from wristflow.agents.settings import Settings
+from wristflow.agents.tasks import close_quietly, first_of, set_or_timeout, without_stray_cancels
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Reason, WristflowError
 from wristflow.model.bundle import Model
@@ -48,18 +49,6 @@ _WILL_NOT_PASS = (
 )
 
 P = TypeVar("P", bound=Partition)
-
-
-async def first_of(*calls: Coroutine[Any, Any, object]) -> None:
-    """Run them side by side until one returns or raises."""
-    tasks = [asyncio.create_task(call) for call in calls]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        for task in done:
-            task.result()
-    finally:
-        for task in tasks:
-            task.cancel()
 
 
 class Agent(ABC, Generic[P]):
@@ -100,8 +89,7 @@ class Agent(ABC, Generic[P]):
         await self.revoked()
         for number in list(self._owners):
             self._owners.pop(number).cancel()
-        with contextlib.suppress(TimeoutError, errors.KafkaError):
-            await asyncio.wait_for(self.app.leave(), 2)
+        await close_quietly(self.app.leave())
 
     # The stream
 
@@ -203,7 +191,8 @@ class Agent(ABC, Generic[P]):
     async def _own(self, number: int) -> None:
         while True:
             try:
-                await self._hold(number)
+                with without_stray_cancels():
+                    await self._hold(number)
             except (errors.KafkaError, TimeoutError, OSError) as error:
                 if isinstance(error, _WILL_NOT_PASS):
                     return self._fail(error)
@@ -238,10 +227,7 @@ class Agent(ABC, Generic[P]):
         # The partitions take turns, so that their checkpoints do not all fall together.
         wait_s = self.settings.checkpoint_s * (partition.source.partition + 1) / self.partitions
         while True:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(wait_s):
-                    await partition.checkpoint_now.wait()
-            partition.checkpoint_now.clear()
+            await set_or_timeout(partition.checkpoint_now, wait_s)
             wait_s = self.settings.checkpoint_s
             if partition.is_durable:
                 continue

@@ -7,6 +7,8 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+from wristflow.agents.insides import close_connections
+from wristflow.agents.tasks import close_quietly
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 
 _REQUEST_TIMEOUT_MS = 30_000
@@ -60,7 +62,8 @@ async def open_reader(cluster: Cluster, *logs: TopicPartition) -> AsyncIterator[
         reader.assign(logs)
         yield reader
     finally:
-        await reader.stop()
+        await close_quietly(reader.stop(), _STALL_S)
+        await close_quietly(close_connections(reader))
 
 
 async def read_range(

@@ -1,4 +1,4 @@
-"""Everything that touches the insides of Faust and aiokafka, whose versions are pinned.
+"""Everything that touches the insides of Faust and of its client, whose versions are pinned.
 
 Faust keeps the group, the co-partitioned assignment, the streams and the agents. Three things
 are taken from it, as docs/guarantees.md explains: a fetch is one event, not one per record; the
@@ -6,7 +6,6 @@ agent says where to read and what to commit; and a table restores each partition
 """
 
 import asyncio
-import contextlib
 import itertools
 import time
 from collections.abc import AsyncIterator, Mapping
@@ -20,16 +19,13 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
 from wristflow.agents.batches import Batch
-
-_BATCH_RECORDS = 256
-_BATCH_BYTES = 2**19
-"""A batch is worked on without a pause, so these bound how long a send has to wait."""
-
-_FETCH_BYTES = 2**21
-"""For each partition, after decompression. One fetch is in hand and one on its way."""
+from wristflow.agents.tasks import close_quietly
+from wristflow.agents.unpacking import BATCH_RECORDS, install, unpack
 
 _LINGER_S = 0.02
 """The least time between two fetches when there is no backlog: their cost is per fetch."""
+
+_CALL_TIMEOUT_S = 120
 
 Positions = Mapping[TopicPartition, int]
 Fetch = list[Batch]
@@ -46,31 +42,6 @@ class Reader(Protocol):
     async def revoked(self) -> None: ...
     async def assigned(self, partitions: set[int], unbroken: bool) -> None:
         """`unbroken`: no generation of the group has passed without this member."""
-
-
-def _as_it_is(_: TopicPartition, record: object) -> object:
-    return record
-
-
-def _drain(where: TopicPartition, start: int, log_end: int, result: Any) -> Fetch:
-    """Unpack a bounded part of what was fetched for a partition."""
-    records = result._partition_records
-    records._consumer_record = _as_it_is
-    batches, part, size, total = [], [], 0, 0
-    for record in records:
-        part.append(record)
-        size += len(record.value or b"") + len(record.key or b"") + 100
-        if size >= _BATCH_BYTES or len(part) >= _BATCH_RECORDS:
-            batches.append(Batch(*where, start, record.offset + 1, part, log_end))
-            start, part, size, total = record.offset + 1, [], 0, total + size
-            if total >= _FETCH_BYTES:
-                result._update_position()
-                return batches
-    if records.next_fetch_offset > start:
-        batches.append(Batch(*where, start, records.next_fetch_offset, part, log_end))
-    result._update_position()
-    result._partition_records = None
-    return batches
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
@@ -92,7 +63,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 break
             except KafkaError as error:
                 self.parent_loop.call_soon_threadsafe(self.app.reader.fetch_failed, None, error)
-                await self._ensure_consumer().stop()
+                await close_quietly(self._ensure_consumer().stop())
                 await asyncio.sleep(1)
         coordinator = self._ensure_consumer()._coordinator
         send_heartbeat = coordinator._do_heartbeat
@@ -141,7 +112,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
                     if hasattr(result, "check_raise"):
                         result.check_raise()
                     if result.check_assignment(where):
-                        parts.append(_drain(where, position, state.lso, result))
+                        parts.append(unpack(where, position, state.lso, result))
                     if result.has_more():
                         fetcher._records[where] = result
                 except KafkaError as error:
@@ -175,7 +146,7 @@ class _Consumer(driver.Consumer):
             yield tp, Message(
                 *tp, self._sequence, 0, 0, None, None, value, None, generation_id=generation
             )  # fmt: skip
-        if all(len(batch.records) < _BATCH_RECORDS // 4 for batch in fetch):
+        if all(len(batch.records) < BATCH_RECORDS // 4 for batch in fetch):
             await asyncio.sleep(_LINGER_S - (time.monotonic() - began))
 
     def verify_event_path(self, now: float, tp: TP) -> None:
@@ -217,6 +188,7 @@ class Member(faust.App):
     _membership: tuple[str, int] | None = None
 
     def __init__(self, group: str, consumer_settings: Mapping[str, Any], reader: Reader) -> None:
+        install()
         self.consumer_settings, self.reader = consumer_settings, reader
         super().__init__(
             group,
@@ -288,7 +260,7 @@ class Member(faust.App):
     async def _in_thread(self, call: Any) -> Any:
         # Faust's own way runs two calls at a time, and cannot cancel one.
         future = asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop)
-        return await asyncio.wrap_future(future)
+        return await asyncio.wait_for(asyncio.wrap_future(future), _CALL_TIMEOUT_S)
 
     def failure(self) -> BaseException | None:
         """What stopped Faust, if anything has."""
@@ -298,6 +270,10 @@ class Member(faust.App):
 async def abandon(producer: AIOKafkaProducer) -> None:
     """Close a producer without sending what it holds, which may never be possible."""
     producer._closed = True
-    with contextlib.suppress(KafkaError, TimeoutError):
-        await asyncio.wait_for(producer._sender.close(), 1)
-    await producer.client.close()
+    await close_quietly(producer._sender.close())
+    await close_quietly(producer.client.close())
+
+
+async def close_connections(consumer: AIOKafkaConsumer) -> None:
+    """Finish what a `stop` that failed halfway has left open."""
+    await consumer._client.close()

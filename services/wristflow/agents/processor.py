@@ -4,6 +4,7 @@ Nothing here waits or reads a clock. Finals and dead letters follow from the rec
 """
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -205,7 +206,7 @@ class Processor:
         detail = f"the windower failed on it with {quoted(error, 300)}; please report this"
         self._refuse(Refusal(Reason.INTERNAL_ERROR, detail), record)
 
-    def _publish_finals(self, key: bytes, windows: list[Window], record: KafkaRecord) -> None:
+    def _publish_finals(self, key: bytes, windows: Sequence[Window], record: KafkaRecord) -> None:
         headers = [(ARRIVED, b"%d" % record.timestamp)]
         for window in windows:
             self._outbox.add(self._job.topics.windows, self._number, key, window.encode(), headers)

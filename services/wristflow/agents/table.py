@@ -73,7 +73,7 @@ class StateTable(faust.Table[bytes, bytes]):
         )
         self._cluster = cluster
         self._shards: ChainMap[bytes, bytes] = ChainMap()
-        self.data.data = self._shards  # type: ignore[assignment]
+        self.data.data = self._shards
         app.tables.add(self)
 
     def send_changelog(self, *_: Any, **__: Any) -> Any:

@@ -1,7 +1,6 @@
 """The windowing agent: samples in, windows out, with each device's state in a Faust table."""
 
 import asyncio
-import contextlib
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
@@ -11,7 +10,7 @@ import numpy as np
 from aiokafka import TopicPartition
 
 from wristflow.agents import metrics
-from wristflow.agents.agent import Agent, first_of
+from wristflow.agents.agent import Agent
 from wristflow.agents.batches import Batch
 from wristflow.agents.cache import DeviceCache
 from wristflow.agents.clients import open_reader
@@ -23,6 +22,7 @@ from wristflow.agents.recovery import recover
 from wristflow.agents.settings import Settings
 from wristflow.agents.stored import PROGRESS_KEY, encode_progress
 from wristflow.agents.table import Shard, StateTable
+from wristflow.agents.tasks import first_of, set_or_timeout
 from wristflow.cluster.settings import Cluster
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.decode import decode_sample
@@ -46,6 +46,10 @@ class _Samples(Partition):
         self._tick_now = asyncio.Event()
         self.positions[job.topics.ticks] = ticks.end
 
+    @property
+    def is_durable(self) -> bool:
+        return super().is_durable and self._saved_offset == self.next_offset
+
     def process(self, batch: Batch) -> None:
         if batch.topic == self.source.topic:
             self.processor.process(batch)
@@ -59,18 +63,15 @@ class _Samples(Partition):
         """The broker stamps each, so silence is measured by the clock that stamped the samples."""
         every_s = min(_MAX_TICK_S, self._job.settings.silence_s / 4)
         while True:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(every_s):
-                    await self._tick_now.wait()
-            self._tick_now.clear()
+            await set_or_timeout(self._tick_now, every_s)
             if self.processor.needs_tick(time.time() * 1000):
                 self.outbox.add(self._job.topics.ticks, self.source.partition, None, b"{}", ())
                 await self.outbox.delivered()
 
     async def checkpoint(self) -> float:
-        offset, busy_s = self.next_offset, 0.0
+        offset = self.next_offset
         if offset == self._saved_offset:
-            return busy_s
+            return 0
         devices = self.processor.cache.snapshot()
         progress = encode_progress(self.processor.progress)
 
@@ -92,7 +93,7 @@ class WindowingAgent(Agent[_Samples]):
         machine = Windower(
             model.spec, grace_s=settings.grace_s, provisional_every_s=settings.provisional_every_s
         )
-        _warm_up(machine)
+        warm_up(machine)
         self._job = Job(machine, cluster.topics, partitions, settings)
         self.table = StateTable(self.app, cluster)
         for final in ("true", "false"):
@@ -135,7 +136,7 @@ class WindowingAgent(Agent[_Samples]):
         metrics.STATE_BYTES.set(sum(cache.saved_bytes for cache in caches))
 
 
-def _warm_up(machine: Windower) -> None:
+def warm_up(machine: Windower) -> None:
     """Compile the signal loops now, and not while a partition waits."""
     machine.warm_up()
     lying_still = Regular(EARLIEST_TIME, 30.0, np.tile([0.0, 0.0, 1.0], (300, 1)))

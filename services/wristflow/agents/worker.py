@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 
 from aiokafka.errors import KafkaError
 
-from wristflow.agents.agent import Agent, first_of
+from wristflow.agents.agent import Agent
 from wristflow.agents.endpoint import serve
 from wristflow.agents.recovery import check_before_joining
 from wristflow.agents.scorer import Scorer
 from wristflow.agents.settings import Settings
+from wristflow.agents.tasks import first_of, without_stray_cancels
 from wristflow.agents.windower import WindowingAgent
 from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import Cluster
@@ -111,9 +112,10 @@ class Worker:
             try:
                 partitions = await _in_background(lambda: ensure_topics(self._cluster, 0))
                 if "windower" in self._names and not self._settings.reset_state:
-                    await check_before_joining(self._cluster, partitions, self._model)
+                    with without_stray_cancels():
+                        await check_before_joining(self._cluster, partitions, self._model)
                 return partitions
-            except (Unreachable, KafkaError, TimeoutError) as error:
+            except (Unreachable, KafkaError, OSError) as error:
                 self._not_ready = "waiting for Kafka"
                 if told != (told := str(error) or type(error).__name__):
                     log.warning("waiting for Kafka: %s", told)
