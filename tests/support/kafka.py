@@ -5,6 +5,7 @@ import socket
 import time
 import uuid
 
+import psutil
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
@@ -87,3 +88,11 @@ def consume(cluster, topic, until=None, timeout_s=120, **settings):
         return records
     finally:
         consumer.close()
+
+
+def has_ended(process):
+    """An orphan stays a zombie where nothing reaps it, as in a container."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -1,5 +1,6 @@
 """TLS and SASL settings. Settings that contradict each other are refused, never weakened."""
 
+import logging
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,19 @@ class _Secret(str):
 
     def __repr__(self) -> str:
         return "'***'"
+
+
+_WIRE_LOGGERS = (
+    "aiokafka.conn",
+    "kafka.net.connection",
+    "kafka.net.transport",
+    "kafka.protocol.parser",
+)
+"""At debug level these print each request whole, the one that signs in too."""
+
+
+def _above_debug(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.DEBUG
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +111,8 @@ class Security:
         if self.uses_tls:
             settings["ssl_context"] = self._tls_context()
         if self.uses_sasl:
+            for name in _WIRE_LOGGERS:
+                logging.getLogger(name).addFilter(_above_debug)
             settings["sasl_mechanism"] = self.mechanism
             settings["sasl_plain_username"] = self.sasl_username
             settings["sasl_plain_password"] = _Secret(self._password())

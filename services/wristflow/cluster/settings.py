@@ -106,28 +106,6 @@ class Cluster:
         """Address and security, as keyword arguments for any kafka-python or aiokafka client."""
         return {"bootstrap_servers": self.addresses, **self.security.client_settings()}
 
-    def faust_settings(self) -> dict[str, Any]:
-        """Address, security and size limits, as keyword arguments for `faust.App`."""
-        from faust.auth import SASLCredentials, SSLCredentials
-
-        client = self.security.client_settings()
-        credentials: SASLCredentials | SSLCredentials | None = None
-        if self.security.uses_sasl:
-            # Faust uses TLS with SASL only if the context is inside the credentials.
-            credentials = SASLCredentials(
-                username=client["sasl_plain_username"],
-                password=client["sasl_plain_password"],
-                mechanism=client["sasl_mechanism"],
-                ssl_context=client.get("ssl_context"),
-            )
-        elif self.security.uses_tls:
-            credentials = SSLCredentials(client["ssl_context"])
-        return {
-            "broker": [f"kafka://{address}" for address in self.addresses],
-            "broker_credentials": credentials,
-            "producer_max_request_size": MAX_MESSAGE_BYTES,
-        }
-
 
 def _split_addresses(brokers: str) -> list[str]:
     addresses = []

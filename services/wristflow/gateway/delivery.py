@@ -134,7 +134,8 @@ class Delivery:
             self._changed.notify_all()
 
     def _explain(self, error: Exception) -> str:
-        if isinstance(error, errors.AuthorizationError):
+        # By its text, since the client may wrap it in a plain KafkaError.
+        if "Authorization" in repr(error):
             return (
                 f"Kafka does not allow this user to write to {self._topic}; "
                 "grant the ACLs in docs/security.md"

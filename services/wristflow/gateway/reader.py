@@ -3,14 +3,15 @@
 import logging
 import time
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple, Self
 
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 
-from wristflow.cluster.probe import Unreachable, explained, probe
+from wristflow.cluster.probe import explained, probe
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import require_topic
+from wristflow.errors import WristflowError
 
 log = logging.getLogger(__name__)
 
@@ -152,9 +153,9 @@ class Reader:
         """A quiet topic and a lost broker look alike to a consumer, which retries for ever."""
         try:
             probe(self._cluster, wait_s=0)
-        except Unreachable:
+        except WristflowError as error:
             if not self._lost:
-                log.warning("Kafka at %s does not answer; waiting for it", self._cluster.brokers)
+                log.warning("waiting for Kafka: %s", error)
             self._lost = True
         else:
             if self._lost:
@@ -162,5 +163,5 @@ class Reader:
             self._lost = False
         self._heard_at = time.monotonic()
 
-    def _explained(self) -> Any:
+    def _explained(self) -> AbstractContextManager[None]:
         return explained(self._cluster, f"read {self._topic}")

@@ -51,7 +51,10 @@ ROUTINES = (
         (7.5, "home"), (8.5, "vehicle"), (9, "desk"), (12, "on foot"), (14, "desk"),
         (18, "vehicle"), (19, "home"), (23.5, "asleep"),
     )),
-    Routine("day-off", "outdoors 11-17", DAY_OFF),
+    Routine("walker", "on foot 8-17", (
+        (6.5, "home"), (7.5, "vehicle"), (8, "on foot"), (17, "vehicle"), (18, "home"),
+        (22.5, "asleep"),
+    )),
     Routine("band-off", "desk 9-13, band off", (
         (7, "home"), (8, "vehicle"), (9, "desk"), (13, "band off"), (18, "home"), (23, "asleep"),
     )),

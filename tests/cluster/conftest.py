@@ -1,0 +1,1 @@
+from tests.support.secured import secured  # noqa: F401

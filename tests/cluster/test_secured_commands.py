@@ -1,0 +1,117 @@
+"""Every Kafka command, against a broker that wants a password or a certificate."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+from kafka import KafkaAdminClient
+from kafka.admin import (
+    ACL,
+    ACLOperation,
+    ACLPermissionType,
+    ACLResourcePatternType,
+    ResourcePattern,
+    ResourceType,
+)
+
+from tests.support.cli import wristflow
+from tests.support.dashboard import running_dashboard
+from tests.support.kafka import environment, produce
+from tests.support.needs import ROOT
+from tests.support.secured import PASSWORD, ROLES
+from tests.support.workers import final_predictions, messages, wait_until
+from wristflow import Publisher, WristflowError
+from wristflow.cluster.topics import ensure_topics
+
+
+@pytest.fixture
+def two_hours(tmp_path):
+    rows = [f"{1772438400 + 60 * minute},{100 + 7 * minute}" for minute in range(120)]
+    (tmp_path / "w1.csv").write_text("\n".join(["time,vm", *rows]))
+    return tmp_path / "w1.csv"
+
+
+def documented_acls(prefix):
+    def member(kind, name):
+        return kind[re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).upper()]
+
+    text = (ROOT / "docs" / "security.md").read_text()
+    rows = re.findall(rf"^\| ({'|'.join(ROLES)}) \| (\w+) \| (.+) \| (.+) \|$", text, re.MULTILINE)
+    for role, resource, names, operations in rows:
+        for name in re.findall(r"`wristflow(.*?)`", names):
+            kind = ACLResourcePatternType["PREFIXED" if name.endswith("*") else "LITERAL"]
+            where = ResourcePattern(member(ResourceType, resource), prefix + name.rstrip("*"), kind)
+            for operation in operations.split(", "):
+                allowed = member(ACLOperation, operation)
+                yield ACL(f"User:{role}", "*", allowed, ACLPermissionType.ALLOW, where)
+
+
+def test_each_role_works_with_the_documented_acls_alone(secured, workers, two_hours):
+    admin = secured.signed_in()
+    with KafkaAdminClient(**admin.client_settings()) as client:
+        assert not client.create_acls(list(documented_acls(admin.prefix)))["failed"]
+    users = {role: replace(secured.signed_in(role), prefix=admin.prefix) for role in ROLES}
+
+    def run(role, *arguments, **options):
+        return wristflow(*arguments, env=environment(users[role]), **options)
+
+    started = [workers.spawn(users[role], role) for role in ("windower", "scorer")]
+    for worker in started:
+        worker.ready()
+    run("gateway", "publish", two_hours, "--close")
+    produce(users["gateway"], admin.topics.samples, [(b"w2", b"not json")])
+    final_predictions(admin, 2)
+    messages(admin, admin.topics.dead_letters, until=len)
+    labels = map(json.loads, run("subscriber", "tail", "--no-follow").stdout.splitlines())
+    assert len({label["window_start"] for label in labels if label["final"]}) == 2
+    assert "again: 1" in run("operator", "dead-letters", "--device", "w2", "--resend").stdout
+
+    with running_dashboard(users["dashboard"]) as dashboard:
+        wait_until(lambda: "w1" in dashboard.device_ids(), "the dashboard to list w1")
+    assert "w1 is forgotten" in run("operator", "forget", "w1", "--wait", 120).stdout
+
+    refused = run("gateway", "tail", check=False)
+    assert refused.returncode == 1
+    assert "does not allow this user" in refused.stderr
+    for worker in started:
+        worker.stop()
+
+
+def test_a_user_who_may_only_look_at_a_topic_cannot_publish_unnoticed(secured):
+    admin = secured.signed_in()
+    ensure_topics(admin)
+    where = ResourcePattern(ResourceType.TOPIC, admin.topics.samples)
+    with KafkaAdminClient(**admin.client_settings()) as client:
+        client.create_acls(
+            [ACL("User:subscriber", "*", ACLOperation.READ, ACLPermissionType.ALLOW, where)]
+        )
+    security = secured.signed_in("subscriber").security
+    with (
+        pytest.raises(WristflowError, match="does not allow this user"),
+        Publisher(admin.brokers, prefix=admin.prefix, security=security) as publisher,
+    ):
+        publisher.send("w1", 1772438400, 0, 0, 1)
+
+
+def test_workers_label_over_mutual_tls_and_scram_and_log_no_password(secured, workers, two_hours):
+    scram = secured.signed_in(mechanism="SCRAM-SHA-512")
+    mutual = replace(secured.with_certificate(), prefix=scram.prefix)
+    windower = workers.spawn(scram, "windower", "--log-level", "debug")
+    workers.spawn(mutual, "scorer")
+    wristflow("publish", two_hours, "--close", env=environment(mutual))
+    assert len(final_predictions(scram, 2)) == 2
+    assert PASSWORD not in windower.log
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["run", "dashboard --port 0", "publish FILE", "tail", "simulate", "dead-letters", "forget w1"],
+)
+def test_a_wrong_password_ends_each_command_with_one_line(secured, two_hours, command):
+    arguments = [two_hours if word == "FILE" else word for word in command.split()]
+    settings = environment(secured.signed_in(password="wr0ng")) | {"WRISTFLOW_METRICS_PORT": "0"}
+    done = wristflow(*arguments, env=settings, check=False)
+    assert done.returncode == 1
+    assert re.match(r"wristflow: .* refused the password of 'admin'", done.stderr.splitlines()[-1])
+    assert "wr0ng" not in done.stdout + done.stderr

@@ -1,0 +1,81 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.support.dashboard import HOUR, forgotten, prediction, send
+from tests.support.kafka import produce
+from wristflow import Forgotten, Subscriber, WristflowError
+from wristflow.messages.binary import encode_binary
+from wristflow.signal.chunks import Regular
+
+START = 1_772_438_400
+
+
+def subscriber_on(cluster, **settings):
+    return Subscriber(cluster.brokers, prefix=cluster.prefix, **settings)
+
+
+def hours(*numbers):
+    return [prediction("w1", START + number * HOUR) for number in numbers]
+
+
+def next_hour(subscriber):
+    return (subscriber.receive(120).window_start.timestamp() - START) / HOUR
+
+
+def test_repeats_outdated_results_and_rubbish_are_left_out(cluster):
+    early, later = (prediction("w1", START, final=False, revision=count) for count in (5, 10))
+    final = prediction("w1", START)
+    produce(cluster, cluster.topics.predictions, [(b"w1", b"not json"), (b"w1", None)])
+    send(cluster, "predictions", [early, later, early, final, later, final, forgotten("w1"), final])
+    with subscriber_on(cluster, from_start=True) as subscriber:
+        seen = [subscriber.receive(120) for _ in range(5)]
+        assert subscriber.receive(0.3) is None
+    assert [getattr(each, "revision", None) for each in seen] == [5, 10, 60, None, 60]
+    assert isinstance(seen[3], Forgotten)
+
+
+def test_all_from_the_moment_of_opening_comes_and_nothing_older(cluster):
+    send(cluster, "predictions", hours(0))
+    with subscriber_on(cluster, final_only=True) as subscriber:
+        send(cluster, "predictions", [prediction("w1", START + HOUR, final=False), *hours(2)])
+        assert next(iter(subscriber)).window_start.timestamp() == START + 2 * HOUR
+
+
+def test_a_group_carries_on_with_the_message_that_it_failed_on(cluster):
+    send(cluster, "predictions", hours(0, 1, 2))
+    settings = {"group": f"{cluster.prefix}-app", "from_start": True}
+    with pytest.raises(ZeroDivisionError), subscriber_on(cluster, **settings) as subscriber:
+        assert [next_hour(subscriber), next_hour(subscriber)] == [0, 1]
+        raise ZeroDivisionError
+    with subscriber_on(cluster, **settings) as subscriber:
+        assert next_hour(subscriber) == 1
+    with subscriber_on(cluster, **settings) as subscriber:
+        assert next_hour(subscriber) == 2
+
+
+def test_tail_prints_json_lines_or_words_in_the_wearers_time(cluster, command):
+    hostile = prediction("\x1b[2J[bold]\x9b", START, "not_worn")
+    labels = [prediction("w1", START, timezone="Europe/Madrid"), hostile]
+    send(cluster, "predictions", labels)
+    lines = command("tail", "--no-follow").stdout.splitlines()
+    assert sorted(map(json.loads, lines), key=lambda each: each["label"]) == labels
+    words = command("tail", "--no-follow", "--format", "table").stdout
+    assert "Mon 2026-03-02 09:00-10:00 CET  office     0.83" in words
+    assert "[bold]" in words
+    assert all(line.isprintable() for line in [*lines, *words.splitlines()])
+
+
+def test_tail_shows_binary_compressed_and_broken_samples_as_json(cluster, command):
+    binary = encode_binary("w1", Regular(START, 30, np.array([[0.01, -0.98, 0.12]])))
+    values = [binary, b"\xff\x00", b"[" * 100_000, b'{"a":\n1}']
+    for codec, value in zip(("gzip", "snappy", "lz4", "zstd"), values, strict=True):
+        produce(cluster, cluster.topics.samples, [(b"w1", value)], compression_type=codec)
+    produce(cluster, cluster.topics.samples, [(b"w2", b"{}")])
+    lines = command("tail", "--topic", "samples", "--device", "w1", "--no-follow").stdout
+    decoded, broken, nested, spread = map(json.loads, lines.splitlines())
+    assert (decoded["y"], broken["value_base64"], spread) == ([-0.98], "/wA=", {"a": 1})
+    assert nested["value_base64"].startswith("W1tb")
+    with pytest.raises(WristflowError, match="there is no topic 'sample s'"):
+        command("tail", "--topic", "sample s")
