@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: chaos demo test lint
+.PHONY: chaos demo test lint schemas
 
 demo: $(VENV)/.demo
 	$(BIN)/wristflow demo $(ARGS)
@@ -12,6 +12,9 @@ test: $(VENV)/.dev
 
 chaos: $(VENV)/.dev
 	$(BIN)/python -m tests.chaos $(ARGS)
+
+schemas: $(VENV)/.dev
+	$(BIN)/python -m schemas.generate
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
