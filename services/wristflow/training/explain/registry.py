@@ -6,10 +6,12 @@ from wristflow.features.registry import Extractor
 from wristflow.features.spec import FeatureSpec
 from wristflow.training.explain.columns import ColumnsPicture
 from wristflow.training.explain.picture import Group, Picture
+from wristflow.training.explain.sax import SaxPicture
 from wristflow.training.explain.scrts import ScrtsPicture
 
 PICTURES: dict[str, type[Picture]] = {
     "scrts": ScrtsPicture,
+    "sax": SaxPicture,
 }
 
 
