@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: chaos demo test lint schemas
+.PHONY: reproduce chaos demo test lint schemas
 
 demo: $(VENV)/.demo
 	$(BIN)/wristflow demo $(ARGS)
@@ -15,6 +15,9 @@ chaos: $(VENV)/.dev
 
 schemas: $(VENV)/.dev
 	$(BIN)/python -m schemas.generate
+
+reproduce: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.reproduce "$(or $(DATA),data)" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,4 +34,8 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[local,train,dev]"
+	touch $@
+
+$(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,bench]"
 	touch $@
