@@ -61,7 +61,35 @@ def test_with_no_listing_a_file_or_its_folder_names_the_person(tmp_path):
 )
 def test_the_class_looked_for_comes_first(tmp_path, long, short, positive, expected):
     found = dataset(tmp_path, HEADER + row(1, 9, long) + row(9, 10, short))
-    assert found.classes(positive) == expected
+    assert found.classes(HOUR, positive) == expected
+
+
+def test_a_label_too_brief_for_any_window_is_no_class(tmp_path):
+    found = dataset(tmp_path, HEADER + row(0, 4, "away") + row(4, 5, "bus") + row(6, 8))
+    assert found.classes(HOUR) == ("away", "bus", "office")
+    assert found.classes(2 * HOUR) == ("office", "away")
+    assert "bus" in found.notes[-1]
+
+
+def test_one_label_can_be_set_against_all_the_rest(tmp_path):
+    found = dataset(tmp_path, HEADER + row(0, 1, "bed") + row(1, 2, "bus") + row(2, 4))
+    classes = found.classes(2 * HOUR, positive="office")
+    assert classes == ("office", "not_office")
+    assert label_windows(found.diary["7"], classes, 2 * HOUR)[1].tolist() == [1, 0]
+
+
+def test_a_person_is_found_after_a_spreadsheet_dropped_their_zeros(tmp_path):
+    found = dataset(tmp_path, HEADER + row(1, 2), "file,person\n7.csv,007\n")
+    assert found.people == ["007"]
+
+
+def test_a_likely_slip_of_the_pen_is_pointed_out(tmp_path):
+    rows = [row(hour, hour + 1) for hour in range(10)] + [row(11, 12, "ofice")]
+    rows += [row(12, 13, "Office."), row(13, 14, "not_office"), row(14, 15, "👩\u200d🔬")]
+    found = dataset(tmp_path, HEADER + "".join(rows))
+    assert found.labels == ["not_office", "office", "ofice", "👩\u200d🔬"]
+    slips = [note for note in found.notes if "slip" in note]
+    assert slips == ["labels.csv: 'ofice' is a class of its own; a slip for 'office'?"]
 
 
 @pytest.mark.parametrize(

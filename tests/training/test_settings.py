@@ -7,8 +7,17 @@ from wristflow.training.settings import choose_settings
 
 @pytest.fixture
 def choose(counts_folder, raw_folder):
-    folders = {"counts": counts_folder, "raw": raw_folder}
-    return lambda kind, given: choose_settings(load_dataset(folders[kind]), **given)
+    tables = {
+        "counts": (counts_folder, None),
+        "raw": (raw_folder, None),
+        "raw, long labels": (raw_folder, counts_folder / "labels.csv"),
+    }
+
+    def settings_for(kind, given):
+        folder, labels = tables[kind]
+        return choose_settings(load_dataset(folder, labels=labels), **given)
+
+    return settings_for
 
 
 @pytest.mark.parametrize(
@@ -18,11 +27,11 @@ def choose(counts_folder, raw_folder):
         ("counts", {"method": "scrts", "window_s": 120}, ("scrts", 120, 60, None)),
         ("counts", {"epoch_s": 120}, ("office", 3_600, 120, None)),
         ("raw", {}, ("scrts", 10, None, 20)),
-        ("raw", {"window_s": 299}, ("scrts", 299, None, 20)),
-        ("raw", {"window_s": 300}, ("office", 300, 10, None)),
-        ("raw", {"window_s": 3_600}, ("office", 3_600, 60, None)),
+        ("raw, long labels", {"window_s": 299}, ("scrts", 299, None, 20)),
+        ("raw, long labels", {"window_s": 300}, ("office", 300, 10, None)),
+        ("raw, long labels", {}, ("office", 3_600, 60, None)),
         ("raw", {"window_s": 60, "epoch_s": 5}, ("office", 60, 5, None)),
-        ("raw", {"window_s": 600, "rate_hz": 10}, ("scrts", 600, None, 10)),
+        ("raw, long labels", {"window_s": 600, "rate_hz": 10}, ("scrts", 600, None, 10)),
         ("raw", {"signal": "counts"}, ("office", 120, 2, None)),
     ],
 )
@@ -41,6 +50,8 @@ def test_what_is_not_given_follows_from_the_recordings_and_labels(choose, kind, 
         ("counts", {"positive": "desk"}, "not_office, office"),
         ("raw", {"rate_hz": 500}, "--model-rate: .* 200"),
         ("raw", {"rate_hz": 20, "epoch_s": 5}, "no epoch"),
+        ("raw", {"window_s": 3_600}, "use a shorter --window"),
+        ("raw", {"method": "office", "signal": "raw"}, "reads counts only"),
         ("raw", {"seed": 2**40}, "--seed"),
     ],
 )

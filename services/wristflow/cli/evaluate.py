@@ -91,7 +91,13 @@ def evaluate(
 
 
 def _check_classes(model: "Model", data: "Dataset") -> None:
-    if foreign := [label for label in data.classes() if label not in model.classes]:
+    from wristflow.training.labels import against_the_rest
+
+    foreign = [label for label in data.labels if label not in model.classes]
+    first = model.classes[0]
+    if foreign and first in data.labels and model.classes == against_the_rest(first):
+        data.notes.append(f"counted as {model.classes[1]}: {', '.join(foreign)}")
+    elif foreign:
         raise WristflowError(
             f"{model.identity} has no class {foreign[0]!r}; use its labels "
             f"({', '.join(model.classes)}), or leave out --model to score a recipe on yours"

@@ -67,7 +67,8 @@ def train(
                 report = evaluate(corpus, folds=folds, raw_window=False, progress=progress)
             except TooFewClasses as error:
                 data.notes.append(f"the model has no scores: {error}")
-        content = export(corpus, fitted, name, credit or data.credit, report and report.summary())
+        summary = report.summary() if report else None
+        content = export(corpus, fitted, name, credit or data.credit, summary)
     _write_whole(out, content)
     model = Model(content)
     print(f"Wrote {out}: {model.identity}, {len(content) / 1000:,.0f} kB")

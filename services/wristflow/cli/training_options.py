@@ -27,6 +27,7 @@ DatasetArgument = Annotated[
 LabelsOption = Annotated[
     Path | None, typer.Option(help="A table of person,start,end,label, in place of labels.csv.")
 ]
+_NO_ZONE = "no time zone, so no local clock; list one in recordings.csv, or pass --timezone"
 
 
 def _flag(text: str, *names: str, **settings: Any) -> Any:
@@ -70,7 +71,8 @@ def _choices(
         ),
     ] = None,
     positive: Annotated[
-        str | None, _flag("Of two classes, the one looked for. Default: office, or the rarer.")
+        str | None,
+        _flag("The label looked for, against all the rest. Default: every label is a class."),
     ] = None,
     seed: Annotated[int | None, _flag("Default: 0.", min=0)] = None,
 ) -> dict[str, Any]:
@@ -164,6 +166,12 @@ def _descriptions(corpus: "Corpus") -> Iterator[str]:
     for steps in corpus.steps:
         for text in (steps.description, *steps.notes):
             files.setdefault(text, []).append(steps.source.path.name)
+        if steps.timezone is None and corpus.settings.signal == "counts":
+            files.setdefault(_NO_ZONE, []).append(steps.source.path.name)
     for text, names in files.items():
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         yield f"{names[0]}{more}: {text}"
+    counts = (
+        f"{name} {(corpus.rows.labels == n).sum():,}" for n, name in enumerate(corpus.classes)
+    )
+    yield f"Labelled windows: {', '.join(counts)}"

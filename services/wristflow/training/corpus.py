@@ -116,10 +116,11 @@ class Corpus:
     def _cut(self, spec: FeatureSpec, zoned: bool, offset_s: int, gain: float) -> Table:
         rows = self._labelled(offset_s) if offset_s else self.rows
         count, width = len(rows.starts), len(Extractor(spec).columns)
-        if count * width > MAX_TABLE_VALUES:
+        copies = len(self.settings.offsets_s)
+        if copies * count * width > MAX_TABLE_VALUES:
             raise WristflowError(
-                f"{count:,} windows of {width:,} features are over the limit of "
-                f"{MAX_TABLE_VALUES:,} values; use a longer --window, or fewer labels"
+                f"{copies * count:,} windows of {width:,} features are over the limit of "
+                f"{MAX_TABLE_VALUES:,} values; use a longer --window, or less --overlap"
             )
         features, usable = np.zeros((count, width)), np.zeros(count, dtype=bool)
         pictures: list[Scrts | None] = [None] * count

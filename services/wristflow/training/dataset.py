@@ -10,7 +10,7 @@ from wristflow.errors import WristflowError
 from wristflow.messages.fields import check_timezone
 from wristflow.recordings import ReadOptions, Recording, open_recording
 from wristflow.recordings.table import read_table
-from wristflow.training.labels import Diary, check_name, read_diary
+from wristflow.training.labels import Diary, against_the_rest, check_name, label_windows, read_diary
 
 _LAYOUT = "a data set is a folder with labels.csv, and recordings.csv or a recordings/ folder"
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz")
@@ -46,25 +46,39 @@ class Dataset:
     def people(self) -> list[str]:
         return sorted(self.diary, key=lambda name: (len(name) if name.isdigit() else 0, name))
 
-    def classes(self, positive: str | None = None) -> tuple[str, ...]:
-        """By name; but of two, the one looked for comes first."""
-        seconds: Counter[str] = Counter()
-        for spans in self.diary.values():
-            for span in spans:
-                seconds[span.label] += round(span.end - span.start)
-        names = sorted(seconds)
-        if positive is not None and (positive not in names or len(names) != 2):
+    @property
+    def labels(self) -> list[str]:
+        return sorted({span.label for spans in self.diary.values() for span in spans})
+
+    def classes(self, window_s: int = 60, positive: str | None = None) -> tuple[str, ...]:
+        """The labels that some window takes, by name; but of two, the one looked for first."""
+        names = self.labels
+        if positive is not None and positive not in names:
+            raise WristflowError(f"--positive {positive!r} is no label; use one of: {_some(names)}")
+        if len(names) < 2:
             raise WristflowError(
-                f"--positive names one of exactly two classes, and these are: {', '.join(names)}"
+                f"every label is {names[0]!r}; label some other time too, for time with no row "
+                "is unlabelled and is not learned from"
             )
-        if len(names) != 2:
-            return tuple(names)
+        if positive is not None:
+            others = [name for name in names if name != positive]
+            return (positive, *others) if len(others) == 1 else against_the_rest(positive)
+        windows: Counter[str] = Counter()
+        for spans in self.diary.values():
+            windows.update(names[index] for index in label_windows(spans, names, window_s)[1])
+        if len(windows) < 2:
+            raise WristflowError(
+                f"fewer than two labels cover more than half of any {window_s} s window; "
+                "use a shorter --window"
+            )
+        if short := set(names) - set(windows):
+            self.notes.append(f"no class, as it never fills over half a window: {_some(short)}")
 
-        def rank(name: str) -> tuple[bool, bool, bool, int]:
+        def rank(name: str) -> tuple[bool, bool, int]:
             is_rest = name.lower().startswith(("not_", "not ", "not-", "non_", "non-", "other"))
-            return name != positive, name.lower() != "office", is_rest, seconds[name]
+            return name.lower() != "office", is_rest, windows[name]
 
-        return tuple(sorted(names, key=rank))
+        return tuple(sorted(sorted(windows), key=rank if len(windows) == 2 else str))
 
 
 def load_dataset(
@@ -121,7 +135,7 @@ def _listed(
     listing: Path, options: ReadOptions, of_tables: ReadOptions, notes: list[str]
 ) -> list[Source]:
     table = read_table(listing, ("file", "person"), optional=("timezone",), options=of_tables)
-    notes += table.notes
+    notes += [f"{listing.name}: {note}" for note in table.notes]
     sources: dict[Path, Source] = {}
     for row in table.rows:
         place = f"{listing.name}, line {row.line}"

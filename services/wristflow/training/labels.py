@@ -1,8 +1,10 @@
 """A diary: who did what from when to when, and the label that this gives a window."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,9 @@ from wristflow.recordings.table import read_table
 MAX_CLASSES = 100
 MAX_NAME_CHARS = 100
 MAX_WINDOWS = 2_000_000
+
+_NO_CLASS = ("", UNKNOWN, "na", "n/a", "#n/a", "nan", "null")
+_JOINERS = dict.fromkeys((0x200C, 0x200D))  # Unprintable, but part of Persian words and of emoji.
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +41,14 @@ def check_name(name: str, what: str, place: str) -> str:
     """People and classes are printed in tables and logs, so their names are plain text."""
     if not name:
         raise WristflowError(f"{place}: the {what} is empty; fill it in, or delete the row")
-    if not name.isprintable() or len(name) > MAX_NAME_CHARS:
+    if len(name) > MAX_NAME_CHARS:
         raise WristflowError(
-            f"{place}: the {what} {name[:40]!r} is not plain text of at most {MAX_NAME_CHARS} "
-            "characters; rename it"
+            f"{place}: the {what} has {len(name):,} characters; use at most {MAX_NAME_CHARS}"
+        )
+    if not name.translate(_JOINERS).isprintable():
+        raise WristflowError(
+            f"{place}: the {what} {name!r} is not plain text; rename it, or pass --encoding if "
+            "the file is not Unicode"
         )
     return name
 
@@ -49,13 +58,13 @@ def read_diary(
 ) -> Diary:
     """Times with no offset are read in the person's zone. What was left out goes in `notes`."""
     table = read_table(path, required=("person", "start", "end", "label"), options=options)
-    people = [row.name("person") for row in table.rows]
+    people = _as_recorded([row.name("person") for row in table.rows], zones.keys())
     labels = [" ".join(row.name("label").split()) for row in table.rows]
     # Someone with no recording is left out later; meanwhile any zone lets their times be read.
     starts, ends = table.times(
         ("start", "end"), zones=[zones.get(person, "UTC") for person in people]
     )
-    notes += table.notes
+    notes += [f"{path.name}: {note}" for note in table.notes]
     spelling = _one_spelling(labels, path, notes)
     diary: Diary = defaultdict(list)
     for row, person, label, start, end in zip(
@@ -74,16 +83,28 @@ def read_diary(
     return {person: _kept_apart(spans, path) for person, spans in diary.items()}
 
 
+def _as_recorded(people: list[str], recorded: Collection[str]) -> list[str]:
+    """A spreadsheet turns 007 into 7, and a typist P1 into p1. Only a sole match is taken."""
+
+    def key(name: str) -> str:
+        return name.casefold().lstrip("0")
+
+    keys = Counter(map(key, recorded))
+    sole = {key(name): name for name in recorded if keys[key(name)] == 1}
+    return [name and sole.get(key(name), name) for name in people]
+
+
 def _one_spelling(labels: Sequence[str], path: Path, notes: list[str]) -> dict[str, str]:
     """Maps each label to its commonest spelling. One that names no class is left out."""
     commonest: dict[str, str] = {}
     spelling = {}
     for label, rows in Counter(labels).most_common():
-        if label.casefold() in ("", UNKNOWN):
+        key = re.sub(r"[ _-]+", " ", label.casefold()).strip(" .?")
+        if key in _NO_CLASS:
             what = f"the label {label!r}" if label else "no label"
             notes.append(f"{path.name}: rows with {what} count as unlabelled ({rows:,})")
             continue
-        spelling[label] = commonest.setdefault(label.casefold(), label)
+        spelling[label] = commonest.setdefault(key, label)
         if spelling[label] != label:
             notes.append(f"{path.name}: {label!r} is read as {spelling[label]!r}")
     if len(commonest) > MAX_CLASSES:
@@ -91,6 +112,11 @@ def _one_spelling(labels: Sequence[str], path: Path, notes: list[str]) -> dict[s
             f"{path.name}: {len(commonest):,} different labels are over the limit of "
             f"{MAX_CLASSES}; the label column should hold class names, not free text"
         )
+    rows_of = Counter(spelling[label] for label in labels if label in spelling)
+    for label, rows in rows_of.items():
+        far_commoner = [other for other in rows_of if rows_of[other] >= 10 * rows]
+        for other in get_close_matches(label, far_commoner, n=1, cutoff=0.8):
+            notes.append(f"{path.name}: {label!r} is a class of its own; a slip for {other!r}?")
     return spelling
 
 
@@ -113,6 +139,11 @@ def _kept_apart(spans: list[Span], path: Path) -> list[Span]:
     return apart
 
 
+def against_the_rest(label: str) -> tuple[str, str]:
+    """With these two classes, every other label counts as the second."""
+    return label, f"not_{label}"
+
+
 def label_windows(
     spans: Sequence[Span], classes: Sequence[str], window_s: int, offset_s: int = 0
 ) -> tuple[IntArray, IntArray]:
@@ -128,8 +159,11 @@ def label_windows(
         )
     starts = np.unique(np.concatenate(list(map(np.arange, firsts, stops)))) * window_s
     labels = np.full(len(starts), -1)
-    for index, name in enumerate(classes):
-        own = edges[[span.label == name for span in spans]]
+    otherwise = 1 if tuple(classes) == against_the_rest(classes[0]) else -1
+    indices = {name: index for index, name in enumerate(classes)}
+    of_spans = np.array([indices.get(span.label, otherwise) for span in spans])
+    for index in range(len(classes)):
+        own = edges[of_spans == index]
         if len(own):
             # Seconds under this label before each edge; a window's share is a difference.
             after = np.cumsum(own[:, 1] - own[:, 0])

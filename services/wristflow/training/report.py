@@ -56,7 +56,7 @@ class Report(BaseModel):
         others = {name: own.overall for name, own in self.results.items() if name != MODEL}
         about = self.model_dump(include={"split", "protocol", "people", "windows"})
         kept = {part: model[part] for part in ("intervals", "per_class")}
-        return model["overall"] | about | kept | others
+        return {**model["overall"], **about, **kept, **others}
 
 
 def make_report(corpus: Corpus, answers: dict[str, Answers], split: str, protocol: str) -> Report:

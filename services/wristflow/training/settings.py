@@ -45,7 +45,12 @@ class Settings(BaseModel):
     def of_model(cls, metadata: Metadata) -> "Settings":
         stored = metadata.training.settings if metadata.training else {}
         grid = metadata.spec.model_dump(exclude={"params", "context"})
-        return cls.model_validate(grid | stored | {"classes": metadata.classes})
+        try:
+            return cls.model_validate(grid | stored | {"classes": metadata.classes})
+        except ValidationError:
+            raise WristflowError(
+                f"{metadata.name}: this release cannot read its recipe; upgrade wristflow"
+            ) from None
 
     @property
     def grid(self) -> FeatureSpec:
@@ -90,12 +95,6 @@ def choose_settings(
     seed: int = 0,
 ) -> Settings:
     """Fills in what is not given, from the kind of the recordings and the length of the labels."""
-    classes = dataset.classes(positive)
-    if len(classes) < 2:
-        raise WristflowError(
-            f"every label is {classes[0]!r}; label some other time too, for time with no row "
-            "is unlabelled and is not learned from"
-        )
     named = recipe_type(method) if method else None
     firsts = {source.path.name: _first_chunk(source) for source in dataset.sources}
     epochs_s = {name: first.epoch_s for name, first in firsts.items() if isinstance(first, Counts)}
@@ -128,7 +127,7 @@ def choose_settings(
             rate_hz=rate_hz,
             overlap=1 if overlap is None else overlap,
             options=dict(options or {}),
-            classes=classes,
+            classes=(),
             seed=seed,
         )
         recipe = settings.recipe()
@@ -136,9 +135,13 @@ def choose_settings(
         first = error.errors()[0]
         flags = "".join(f"{_FLAGS.get(str(name), f'--{name}')}: " for name in first["loc"][:1])
         raise WristflowError(flags + first["msg"].removeprefix("Value error, ")) from None
-    # Defaults are written out, so that the stored settings outlive a change to them.
-    resolved = recipe.options.model_dump(mode="json")
-    return settings.model_copy(update={"options": resolved, "overlap": overlap or recipe.overlap})
+    resolved = {
+        # Defaults are written out, so that the stored settings outlive a change to them.
+        "options": recipe.options.model_dump(mode="json"),
+        "overlap": overlap or recipe.overlap,
+        "classes": dataset.classes(window_s, positive),
+    }
+    return settings.model_copy(update=resolved)
 
 
 def _first_chunk(source: Source) -> Chunk:
