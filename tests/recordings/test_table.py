@@ -32,6 +32,7 @@ def table(tmp_path, content, **options):
         unicodedata.normalize("NFD", TEXT),
         "sep=;\r\n" + TEXT.replace(",", ";").replace("\n", ";\r\n") + ";;;;\r\n",
         "Diary, wave 2\n\n" + TEXT.replace("person", " Person ").replace(",", ", "),
+        TEXT.replace("label\n", "label\n-,(local),(local),\n"),
         f"```\n{TEXT}Total,,,2\n```",
         TEXT.replace("218", "2.18E+02").replace("at home", '"at\nhome\0"'),
         TEXT.replace("218", "２１８.0").replace("büro", "\x1b[31mbüro\x1b[0m"),  # noqa: RUF001
@@ -39,7 +40,7 @@ def table(tmp_path, content, **options):
         TEXT.replace("2026-03-02T09:00:00+01:00", "46083.375"),
         TEXT.replace("2026-03-02T09:00:00+01:00", f"{NINE:.0f}"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_table_saved_again_reads_the_same(tmp_path, content):
     got = table(tmp_path, content)

@@ -184,6 +184,21 @@ def test_integer_values_are_scaled_and_not_taken_for_counts(path, steps, unit):
     assert unit in got.said
 
 
+def test_a_sprint_is_not_taken_for_another_unit_or_for_no_gravity(path):
+    sprint = (5 * np.sin(2 * np.pi * 3 * (TIMES - START))[:, None] * [1, 0.5, 0] + [0, 0, 1]).round(
+        3
+    )
+    got = read(write(path, HEADER, lines(TIMES, sprint)))
+    got.assert_is(TIMES, sprint)
+    assert "gravity" not in got.said
+
+
+def test_a_gyroscopes_rows_between_the_accelerometers_are_left_out(path):
+    pairs = zip(lines(TIMES, VALUES), lines(TIMES, VALUES * 50), strict=True)
+    body = [line for own, other in pairs for line in (f"GYRO,{other}", f"ACC,{own}")]
+    read(write(path, f"sensor,{HEADER}", body)).assert_is(TIMES, VALUES)
+
+
 def test_a_unit_that_gravity_does_not_explain_needs_the_flag(path):
     write(path, HEADER, lines(TIMES, VALUES * 341))
     with pytest.raises(WristflowError, match="pass --unit"):
@@ -219,6 +234,11 @@ def test_a_missing_value_is_bridged_and_shifts_nothing(path, cell, timed):
     expected[50] = (VALUES[49] + VALUES[51]) / 2
     got.assert_is(TIMES, expected)
     assert "missing 1 of 120 rows" in got.said
+
+
+def test_a_bad_value_in_the_first_row_is_counted_too(path):
+    body = lines(START + 60 * np.arange(1, 9), np.ones((8, 1)))
+    assert "missing 1 of 9" in read(write(path, "time,vm", f"{spelled(START)},#N/V", body)).said
 
 
 def test_seconds_of_missing_values_are_a_hole(path):

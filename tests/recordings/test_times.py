@@ -277,6 +277,8 @@ def test_the_rate_flag_overrides_the_times(path):
     [
         (2, spelled, "2 Hz, and raw samples need 5"),
         (30, lambda t: "1.77374E+09", "same time; pass --rate"),
+        (2, lambda t: f"{t - START}", "2 Hz, and raw samples need 5"),
+        (30, lambda t: f"{(t - START) * 30:.0f}", "--time-unit or --rate"),
         (30, None, "pass --rate HZ"),
     ],
 )

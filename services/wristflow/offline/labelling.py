@@ -48,6 +48,17 @@ def label_device(
     device: Device, model: Model, with_activity: bool, progress: Callable[[float], None]
 ) -> Labelled:
     """A file that cannot be read is named in the result, and the others are still labelled."""
+    try:
+        return _label(device, model, with_activity, progress)
+    except Exception as error:  # Even a bug of ours must not cost a night's run its other files.
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        line = f"{device.files[0].path}: it could not be read ({cause}); please report this"
+        return Labelled(device.device_id, errors=[line])
+
+
+def _label(
+    device: Device, model: Model, with_activity: bool, progress: Callable[[float], None]
+) -> Labelled:
     result = Labelled(device.device_id)
     recordings = []
     for file in device.files:

@@ -154,10 +154,10 @@ class Clock:
         self, walls: FloatArray, zone: str, last: float
     ) -> tuple[int, float | None] | None:
         """The first row past a change of offset, with the new one, or None if it is ignored."""
-        # Offsets change on a quarter hour, so only a step over one, or back, needs a look.
-        before = np.r_[last, walls[:-1]]
-        for row in np.flatnonzero((walls // 900 != before // 900) | (walls < before - 900)):
-            previous, wall = float(before[row]), float(walls[row])
+        # Offsets change on a quarter hour, so only a step over one needs a look.
+        readings = np.r_[last, walls]
+        for row in np.flatnonzero(np.diff(np.floor(readings / 900))):
+            previous, wall = float(readings[row]), float(walls[row])
             first, second = offset_at_wall(wall, zone), offset_at_wall(wall, zone, later=True)
             if first < second:
                 return int(row), None  # An hour that the zone skipped.

@@ -224,7 +224,7 @@ def _is_index(sheet: Sheet, column: int) -> bool:
 def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tuple[int, ...]:
     free = [at for at in range(len(names)) if at not in values and _numbers(sheet, at)]
     named = [at for at in free if _TIME.search(" ".join(_words(names[at])))]
-    if not named and (values or len(names) > 3):
+    if not named:
         for at in free:
             column = _numbers(sheet, at)
             steps = np.diff(column)
@@ -232,6 +232,7 @@ def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tu
             others = (value for other in free if other != at for value in _numbers(sheet, other))
             often = _mostly(list(steps > 0)) or (at == 0 and any(value % 1 for value in others))
             rises = often and (steps < 0).sum() * 10 < (steps > 0).sum() and column[0] >= 0
+            rises = rises and len(names) > 3
             if (rises or min(column) > 9e8) and not (
                 _is_index(sheet, at) or (values and names[at])
             ):

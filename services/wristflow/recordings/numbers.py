@@ -48,6 +48,8 @@ def numbers(cells: pa.Array) -> FloatArray:
         values = _of_text(cells)
         if (np.abs(values) >= 100).any() and (mark := _thousands_mark(cells, values)):
             values = _of_text(pc.replace_substring(cells, mark, ""))
+    elif pa.types.is_timestamp(cells.type):
+        values = np.full(len(cells), np.nan)
     else:
         values = _floats(cells)
     return np.where(np.isfinite(values), values, np.nan)

@@ -11,12 +11,12 @@ from wristflow.recordings.formats import actilife, acttrust, empatica, geneactiv
 from wristflow.recordings.formats.agd import AgdSheet
 from wristflow.recordings.formats.gt3x import read_gt3x
 from wristflow.recordings.hints import Hints
+from wristflow.recordings.mixtures import one_signal
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.recording import Recording, Signal, naming, printable
 from wristflow.recordings.series import read_series
 from wristflow.recordings.sheet import Sheet, TextSheet
 from wristflow.recordings.source import Source
-from wristflow.recordings.wearers import one_wearer
 
 _TEXT_FORMATS = (geneactiv, acttrust, actilife, empatica, phones)
 
@@ -84,7 +84,7 @@ def _read(source: Source, options: ReadOptions) -> Signal:
 
 
 def _read_plain(sheet: Sheet, options: ReadOptions, name: str) -> Signal:
-    sheet = one_wearer(sheet, options.device)
+    sheet = one_signal(sheet, options.device)
     columns = find_columns(sheet, options.columns)
     # Axivity's exports and the like have no names; a table with names was made on a computer.
     return read_series(sheet, options, Hints(name, columns, follows_summer_time=any(columns.names)))

@@ -126,6 +126,12 @@ class TextSheet:
             cells = [cell for cell in row[:200] if cell]
             found = sum(_is_value(cell) or cell.lower() in _MISSING for cell in cells)
             if found >= max(2, values / 2) or (found and found == len(cells) and values <= 2):
+                # A first row with a bad value still has its date where the others do.
+                dated = [at for at, cell in enumerate(row[:200]) if ":" in cell and is_date(cell)]
+                while (
+                    place and dated and is_date("".join(rows[place - 1][dated[0] : dated[0] + 1]))
+                ):
+                    place -= 1
                 return place
         raise WristflowError(
             "it has no rows of numbers; it should be a device's export, or a table with "
@@ -175,10 +181,8 @@ class TextSheet:
             )
         except pa.ArrowInvalid:
             return None
-        if '"' in text and len(table) < text.count("\n"):
-            return None  # A stray quote may have swallowed lines.
-        if ' "' in text:
-            return None
+        if '"' in text and (' "' in text or len(table) < text.count("\n")):
+            return None  # A quote may be stray and have swallowed lines, or follow a space.
         cells = [table[names[place]].combine_chunks() for place in columns]
         if pc.any(pc.equal(cells[0], "")).as_py():
             return None  # There may be rows of bare separators.

@@ -184,18 +184,13 @@ def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, l
 
 
 def _is_filler(cells: list[str], names: list[str]) -> bool:
-    """An empty row, a comment, a code fence, a row of totals or the header again."""
-    filled = [cell for cell in cells if cell]
-    return (
-        not filled
-        or cells[0].startswith(("# ", "```"))
-        or (
-            _key(filled[0]) in ("total", "sum")
-            and not any(map(dates.is_date, filled))
-            and all(not math.isnan(number(cell)) for cell in filled[1:])
-        )
-        or [_key(cell) for cell in cells] == names
-    )
+    """An empty row, a row of units or totals, a comment, a code fence or the header again."""
+    filled = [cell for cell in cells if not re.fullmatch(r"[-–—]*|[(\[].*[)\]]", cell)]
+    if not filled or cells[0].startswith(("# ", "```")):
+        return True
+    if _key(filled[0]) in ("total", "sum"):
+        return all(not math.isnan(number(cell)) for cell in filled[1:])
+    return [_key(cell) for cell in cells] == names
 
 
 def _check_row(line: int, record: list[str], width: int, separator: str) -> None:

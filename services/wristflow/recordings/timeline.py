@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S, MAX_RATE_HZ
+from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S
 from wristflow.recordings import clock, dates
 from wristflow.recordings.clock import LATEST_TIME, Clock, Zoning, given_start
 from wristflow.recordings.hints import Hints
@@ -20,6 +20,9 @@ from wristflow.signal.chunks import MIN_RATE_HZ
 
 Converter = Callable[[list[pa.Array], int], FloatArray]
 """From a batch's time columns and its number of rows. It is good for one pass over the file."""
+
+_SHORTEST_GUESSED_STEP_S = 0.0012
+"""Times of 0, 1, 2 are more likely row numbers or seconds than milliseconds at 1,000 Hz."""
 
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -262,7 +265,9 @@ class Timeline:
 
         def plausible(scale: float) -> bool:
             longest = MAX_EPOCH_S if self._is_counts else 1.01 / MIN_RATE_HZ
-            return (0.99 if self._is_counts else 1 / MAX_RATE_HZ) <= step * scale <= longest
+            return (
+                (0.99 if self._is_counts else _SHORTEST_GUESSED_STEP_S) <= step * scale <= longest
+            )
 
         units = {stated: SECONDS_PER_UNIT[stated]} if stated else SECONDS_PER_UNIT
         unix = [u for u, scale in units.items() if EARLIEST_TIME <= typical * scale < LATEST_TIME]

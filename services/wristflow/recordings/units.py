@@ -7,6 +7,7 @@ import numpy as np
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.recordings.options import g_per
+from wristflow.signal.chunks import G_PER_UNIT
 
 _AVERAGED_S = 2.0
 _GRAVITY_REMOVED = (
@@ -35,7 +36,10 @@ def choose_unit(
     if known and 0.5 <= steady * (g_per(known) or 1) <= 2.5:
         return known
 
-    if steady < 0.35 * felt or felt < 0.4:
+    # In a sprint the swings dwarf gravity, but it is still there in the average.
+    exact = next((unit for unit, g in G_PER_UNIT.items() if 0.9 <= steady * g <= 1.1), None)
+    weak = felt < 0.4 or (known is not None and felt < 0.7)
+    if exact is None and (steady < 0.35 * felt or weak):
         note(_GRAVITY_REMOVED)
         if known:
             return known
@@ -44,7 +48,7 @@ def choose_unit(
         note(f"without gravity the unit cannot be measured; {unit} is assumed, or pass --unit")
         return unit
 
-    measured = _by_gravity(steady, felt, whole=bool((values == np.rint(values)).all()))
+    measured = exact or _by_gravity(steady, felt, whole=bool((values == np.rint(values)).all()))
     size = f"gravity measures {steady:.4g} in it"
     if given:
         note(f"{size}, which does not look like {given}; going by --unit")

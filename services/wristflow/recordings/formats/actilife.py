@@ -32,7 +32,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     epoch_s = sum(
         int(part) * 60**place for place, part in enumerate(period.split(":")[::-1]) if part
     )
-    is_raw = rate_hz > 0 or (not epoch_s and _has_fractions(sheet))
+    is_raw = not epoch_s and (rate_hz > 0 or _has_fractions(sheet))
     mode = field(r"Mode = (\d{1,4})")
     if (
         not is_raw

@@ -2,7 +2,7 @@
 
 import math
 
-from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.messages.limits import EARLIEST_TIME, MAX_RATE_HZ
 from wristflow.recordings.columns import Columns
 from wristflow.recordings.dates import stamps_of
 from wristflow.recordings.hints import Hints
@@ -16,15 +16,16 @@ def _utc(cell: str) -> float:
     return number(cell) if number(cell) > 0 else float(stamps_of(cell).wall("ymd")[0])
 
 
+def _repeated(values: list[float]) -> float:
+    return next((value for value in values if values.count(value) > 1), math.nan)
+
+
 def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     if len(sheet.sample) < 3 or len(sheet.sample[0]) < 3:
         return None
-    starts, rates = (
-        {_utc(cell) for cell in sheet.sample[0][:3]},
-        set(map(number, sheet.sample[1][:3])),
-    )
-    start, rate_hz = min(starts), min(rates)
-    if len(starts) > 1 or len(rates) > 1 or not (start >= EARLIEST_TIME and 0 < rate_hz < math.inf):
+    start = _repeated([_utc(cell) for cell in sheet.sample[0][:3]])
+    rate_hz = _repeated([number(cell) for cell in sheet.sample[1][:3]])
+    if not (start >= EARLIEST_TIME and 0 < rate_hz <= MAX_RATE_HZ):
         return None
     sheet.drop_rows(2)
     return Hints(
