@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce chaos demo test lint schemas
+.PHONY: models reproduce chaos demo test lint schemas
 
 demo: $(VENV)/.demo
 	$(BIN)/wristflow demo $(ARGS)
@@ -18,6 +18,16 @@ schemas: $(VENV)/.dev
 
 reproduce: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.reproduce "$(or $(DATA),data)" $(ARGS)
+
+SHIPPED := services/wristflow/model/shipped
+TRAIN_OFFICE = $(BIN)/wristflow train "$(or $(DATA),data)/office" --seed 0 --credit "$(OFFICE_CREDIT)"
+OFFICE_CREDIT := Guidolin, Zauner and Spitschan (2025), Personal light exposure dataset for \
+	Tuebingen, Germany, doi:10.5281/zenodo.16895188, CC BY 4.0. PIM mapped to counts with data of \
+	Batista et al. (2025), From Movement to METs, doi:10.1101/2025.05.16.654458, MIT licence.
+
+models: $(VENV)/.dev
+	$(TRAIN_OFFICE) --out $(SHIPPED)/office.onnx
+	$(TRAIN_OFFICE) --out $(SHIPPED)/office-paper.onnx --method scrts
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
