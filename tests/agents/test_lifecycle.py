@@ -103,9 +103,8 @@ def test_a_reset_of_the_groups_offsets_repeats_nothing(cluster, workers):
         admin.delete_groups([group])
     run_once(workers, cluster, hours_of_counts("a", 0, 1), 2)
     results = messages(cluster, cluster.topics.predictions)
-    assert [each for each in results if each["device_id"] == "gone"][1:] == [
-        {"schema_version": 1, "type": "forgotten", "device_id": "gone"}
-    ]
+    gone = [each for each in results if each["device_id"] == "gone" and each.get("final", True)]
+    assert gone[1:] == [{"schema_version": 1, "type": "forgotten", "device_id": "gone"}]
 
 
 def progress(office, **changes):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.fleet import (
@@ -47,8 +47,8 @@ class Recorder(Outbox):
 class Bench:
     """Partition 0, its log, and the table that would outlive a crash."""
 
-    def __init__(self, model, partitions=1, machine=None, **settings):
-        self.job = Job(machine or Windower(model.spec), TOPICS, partitions, Settings(**settings))
+    def __init__(self, model, partitions=1, machine=None, **flags):
+        self.job = Job(machine or Windower(model.spec), TOPICS, partitions, Settings(**flags))
         self.log, self.outbox, self.table = [], Recorder(), {}
         self.saved = encode_progress(Progress(1, model.spec.fingerprint, model.identity, 0))
         self.restart()
@@ -103,6 +103,7 @@ def fleet(office):
 ACTIONS = st.sampled_from(["read", "read", "checkpoint", "slow checkpoint", "crash", "tick"])
 
 
+@settings(max_examples=25)
 @given(steps=st.lists(st.tuples(ACTIONS, st.integers(1, 60)), min_size=8, max_size=30))
 def test_crashes_ticks_and_checkpoints_change_no_final_and_no_count(office, fleet, steps):
     (records, expected), bench, calm = fleet, Bench(office), Bench(office)

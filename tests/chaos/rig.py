@@ -2,6 +2,7 @@
 
 import json
 import random
+import shutil
 import time
 from contextlib import ExitStack
 from datetime import datetime
@@ -16,7 +17,7 @@ from tests.support.kafka import consume, fresh_cluster
 from tests.support.workers import Workers, wait_until
 from wristflow.cluster.topics import ensure_topics
 from wristflow.localkafka import LocalKafka
-from wristflow.model.bundle import load_model
+from wristflow.model.bundle import SHIPPED, load_model
 
 ROLES = ("windower", "scorer")
 
@@ -45,7 +46,9 @@ class Rig:
     def __enter__(self):
         with ExitStack() as stack:
             self.kafka = stack.enter_context(LocalKafka(nodes=self._nodes, settings=_BROKER))
-            self.workers = stack.enter_context(Workers(Forks()))
+            self.workers = stack.enter_context(Workers(forks := Forks()))
+            # A copy, so that training a model meanwhile does not spoil a long run.
+            self._model = shutil.copy(SHIPPED / "office.onnx", forks.scratch())
             self.cluster = cluster = fresh_cluster(self.kafka.brokers, self._partitions)
             ensure_topics(cluster, wait_s=60)
             with KafkaAdminClient(**cluster.client_settings()) as admin:
@@ -98,10 +101,12 @@ class Rig:
     def verdict(self):
         self.load.send(control(device, "close") for device in self._probes)
         self.load.finish()
-        return judge(self.cluster, load_model("office"))
+        return judge(self.cluster, load_model(self._model))
 
     def _spawn(self, role):
-        self.alive[role].append(self.workers.spawn(self.cluster, role, *self._flags))
+        self.alive[role].append(
+            self.workers.spawn(self.cluster, role, "--model", self._model, *self._flags)
+        )
         return self.alive[role][-1]
 
     def _refill(self):

@@ -12,7 +12,7 @@ from wristflow.agents.tasks import close_quietly
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 
 _REQUEST_TIMEOUT_MS = 30_000
-_STALL_S = 60
+_STALL_S = 30
 
 
 def group_settings(cluster: Cluster, agent: str, session_timeout_s: float) -> dict[str, Any]:
@@ -62,7 +62,7 @@ async def open_reader(cluster: Cluster, *logs: TopicPartition) -> AsyncIterator[
         reader.assign(logs)
         yield reader
     finally:
-        await close_quietly(reader.stop(), _STALL_S)
+        await close_quietly(reader.stop())
         await close_quietly(close_connections(reader))
 
 

@@ -20,7 +20,7 @@ from wristflow.agents.insides import abandon
 from wristflow.agents.outbox import Outgoing, pack
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 
-_CLAIM_TIMEOUT_S = 60
+_CLAIM_TIMEOUT_S = 30
 
 
 class Shard:
