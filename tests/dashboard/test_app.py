@@ -205,14 +205,23 @@ async def test_a_stalled_client_holds_no_one_up_and_is_told_what_it_missed():
         with await stalled_stream(client) as plug:
             brisk = await client.get("/api/v1/events")
             await next_event(brisk)
-            for _ in range(40):  # 10 MB: more than the kernel's buffers and the backlog hold.
+            for _ in range(50):  # 13 MB: more than the kernel's buffers and the backlog hold.
                 await client.feed("predictions", *BULK)
                 assert [(await next_event(brisk))[0] for _ in BULK] == ["prediction"] * 10
             plug.setblocking(False)
             received = bytearray()
-            while received.count(b"event: reset", -70_000) == 0 or len(received) < 80_000:
+            while received.find(b"event: reset", max(len(received) - 70_000, 1_000)) < 0:
                 received += await asyncio.get_running_loop().sock_recv(plug, 65_536)
-            assert received.count(b"event: prediction") < 400
+            assert received.count(b"event: prediction") < 500
+
+
+@in_a_loop
+async def test_a_client_that_keeps_up_gets_a_batch_larger_than_the_backlog():
+    async with serving() as client:
+        stream = await client.get("/api/v1/events")
+        await client.feed("predictions", *BULK * 10)
+        names = [(await next_event(stream))[0] for _ in range(101)]
+        assert names == ["reset"] + ["prediction"] * 100
 
 
 @in_a_loop

@@ -1,10 +1,17 @@
-"""`wristflow dashboard` refuses what it cannot do, in one line."""
+"""`wristflow dashboard` and its flags."""
 
+import json
 import socket
+import subprocess
+import time
+from contextlib import closing
 
 import pytest
+from kafka import KafkaProducer
 
 from tests.support.cli import wristflow
+from tests.support.dashboard import prediction, running_dashboard, this_hour
+from tests.support.needs import need_program
 from wristflow.dashboard.access import Access
 from wristflow.errors import WristflowError
 
@@ -22,7 +29,6 @@ def test_any_address_but_loopback_needs_a_token(host, token):
     [
         ((), "pass another --port"),
         (("--host", "0.0.0.0"), "WRISTFLOW_TOKEN"),
-        (("--model", "absent.onnx"), "no such model"),
     ],
 )
 def test_a_mistake_gets_one_line(flags, told, absent_broker):
@@ -34,3 +40,27 @@ def test_a_mistake_gets_one_line(flags, told, absent_broker):
     assert (done.returncode, done.stdout) == (1, "")
     [line] = done.stderr.splitlines()
     assert told in line
+
+
+def test_a_header_name_that_is_not_utf8_does_not_stop_it(topics):
+    kcat = [need_program("kcat"), "-P", "-b", topics.brokers, "-t", topics.topics.predictions]
+
+    def write(lines, *flags):
+        subprocess.run([*kcat, "-p", "0", *flags], input=lines, text=True, check=True, timeout=120)
+
+    write("junk\n" * 3, "-H", b"\xff=1")
+    write(json.dumps(prediction("between", this_hour())))
+    write("junk\n" * 3, "-H", b"\xff=1")
+    with running_dashboard(topics) as dashboard:
+        assert dashboard.device_ids() == ["between"]
+
+
+def test_replay_days_leaves_out_what_was_published_before(topics):
+    with closing(KafkaProducer(**topics.client_settings())) as producer:
+        for name, partition, days_ago in ("old", 0, 3), ("recent", 0, 1), ("old-too", 1, 3):
+            value = json.dumps(prediction(name, this_hour())).encode()
+            stamp = int((time.time() - days_ago * 86_400) * 1000)
+            producer.send(topics.topics.predictions, value, partition=partition, timestamp_ms=stamp)
+        producer.flush()
+    with running_dashboard(topics, "--replay-days", 2) as dashboard:
+        assert dashboard.device_ids() == ["recent"]

@@ -40,6 +40,12 @@ def dashboard(
         int,
         typer.Option(min=1, max=10**12, help="Kept on disk. The longest histories are cut first."),
     ] = limits.DEFAULT_MAX_WINDOWS,
+    replay_days: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=10**5, help="Start sooner: read only what was published in so many days."
+        ),
+    ] = None,
 ) -> None:
     """Serve the web page: the fleet, each device's days, and why each label was given."""
     with until_stopped():
@@ -52,6 +58,7 @@ def dashboard(
         access = Access(host, token)  # Refuses before the slow imports.
 
         from wristflow.dashboard.catalogue import Catalogue
+        from wristflow.dashboard.feed import Feed
         from wristflow.dashboard.server import run, serve
         from wristflow.dashboard.service import Service
         from wristflow.dashboard.store import Store
@@ -60,7 +67,7 @@ def dashboard(
         catalogue = Catalogue(load_model(model) if model else None)
         new_store = partial(Store, max_windows, silent_after)
         with closing(Service(new_store, catalogue, cluster.brokers, cluster.prefix)) as service:
-            run(serve(cluster, service, access, port, _announce))
+            run(serve(Feed(cluster, service, replay_days), service, access, port, _announce))
 
 
 def _announce(address: str) -> None:

@@ -1,8 +1,9 @@
 """The event stream's fan-out: each client has its own bounded backlog, and nobody waits for it."""
 
 import asyncio
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from pydantic import BaseModel
 
@@ -44,35 +45,31 @@ class Listener:
     def __init__(self, wants_data: bool) -> None:
         self.wants_data = wants_data
         self.closed = False
-        self._backlog = bytearray()
+        # A batch's frames are one object, shared by all listeners.
+        self._backlog: deque[bytes] = deque()
         self._ready = asyncio.Event()
 
     def put(self, frames: bytes) -> None:
         if not self.wants_data:
-            self._backlog[:] = CHANGED
-        elif not frames:
-            return
-        elif len(self._backlog) + len(frames) > STREAM_BACKLOG_BYTES:
-            self._backlog[:] = RESET
-        else:
-            self._backlog += frames
-        self._ready.set()
+            self._backlog = deque([CHANGED])
+        elif sum(map(len, self._backlog)) > STREAM_BACKLOG_BYTES:
+            self._backlog = deque([RESET])
+        elif frames:
+            self._backlog.append(frames)
+        if self._backlog:
+            self._ready.set()
 
     def close(self) -> None:
         self.closed = True
         self._ready.set()
 
     async def take(self, timeout_s: float) -> bytes:
-        """All that has gathered; nothing, if nothing comes in time."""
-        try:
-            async with asyncio.timeout(timeout_s):
-                await self._ready.wait()
-        except TimeoutError:
-            return b""
-        self._ready.clear()
-        frames = bytes(self._backlog)
-        self._backlog.clear()
-        return frames
+        """The oldest frames; nothing, if none come in time."""
+        if not self._backlog:
+            self._ready.clear()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._ready.wait(), timeout_s)
+        return self._backlog.popleft() if self._backlog else b""
 
 
 class Hub:

@@ -6,14 +6,13 @@ It joins no group and commits nothing, so any number of dashboards can run side 
 import asyncio
 import logging
 import time
-from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from wristflow.cluster.probe import Unreachable, probe
 from wristflow.cluster.settings import Cluster
-from wristflow.dashboard.limits import FETCH_BYTES
+from wristflow.dashboard import client
 from wristflow.dashboard.records import Record, Source
 from wristflow.dashboard.service import Service
 from wristflow.errors import WristflowError
@@ -29,7 +28,8 @@ _RETRY_S = 1.0
 
 
 class Feed:
-    def __init__(self, cluster: Cluster, service: Service) -> None:
+    def __init__(self, cluster: Cluster, service: Service, replay_days: int | None = None) -> None:
+        self._replay_days = replay_days
         self._cluster = cluster
         self._service = service
         topics = cluster.topics
@@ -38,6 +38,7 @@ class Feed:
             topics.windows: "windows",
             topics.dead_letters: "dead_letters",
         }
+        self._firsts: Offsets = {}
         self._positions: Offsets = {}
         self._has_connected = False
         self._last_news = ""
@@ -59,45 +60,29 @@ class Feed:
                 if not self._has_connected and not isinstance(error, Unreachable):
                     raise
                 self._service.note_broker_lost()
-                cause = error if isinstance(error, WristflowError) else type(error).__name__
+                cause = error if isinstance(error, WristflowError) else "it stopped answering"
                 self._tell(f"waiting for Kafka: {cause}")
                 await asyncio.sleep(_RETRY_S)
 
     async def _read_until_topics_change(self) -> None:
-        consumer = AIOKafkaConsumer(
-            **self._cluster.client_settings(),
-            client_id=self._cluster.group("dashboard"),
-            auto_offset_reset="earliest",
-            enable_auto_commit=False,
-            isolation_level="read_committed",
-            fetch_max_bytes=FETCH_BYTES,
-            fetch_max_wait_ms=250,
-        )
+        consumer = client.new_consumer(self._cluster)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
                 await consumer.start()
-                partitions = await self._partitions(consumer)
+                partitions = await client.partitions_of(consumer, self._sources)
                 await self._resume(consumer, partitions)
-                firsts = await consumer.beginning_offsets(partitions) if partitions else {}
-            await self._read(consumer, partitions, firsts)
+            await self._read(consumer, partitions)
         finally:
-            with suppress(KafkaError, OSError):
-                await asyncio.wait_for(consumer.stop(), _ANSWER_TIMEOUT_S)
-
-    async def _partitions(self, consumer: AIOKafkaConsumer) -> list[TopicPartition]:
-        # Asking for a topic by name could create it, with the wrong settings. This asks for all,
-        # as the public `topics()` does, which drops the partitions.
-        metadata = await consumer._client.fetch_all_metadata()
-        return [
-            TopicPartition(topic, partition)
-            for topic in self._sources
-            for partition in sorted(metadata.partitions_for_topic(topic) or ())
-        ]
+            await client.close(consumer)
 
     async def _resume(self, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]) -> None:
         if not self._positions.keys() <= set(partitions):
             await self._start_over()
         consumer.assign(partitions)
+        if unread := [each for each in partitions if each not in self._positions]:
+            firsts = await self._first_offsets(consumer, unread)
+            self._firsts |= firsts
+            self._positions |= firsts
         for partition, position in self._positions.items():
             consumer.seek(partition, position)
         missing = sorted(self._sources.keys() - {partition.topic for partition in partitions})
@@ -107,16 +92,25 @@ class Feed:
             else f"reading {self._cluster.prefix}.* at {self._cluster.brokers}"
         )
 
-    async def _read(
-        self, consumer: AIOKafkaConsumer, partitions: list[TopicPartition], firsts: Offsets
-    ) -> None:
+    async def _first_offsets(
+        self, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]
+    ) -> Offsets:
+        if self._replay_days is None:
+            return dict(await consumer.beginning_offsets(partitions))
+        # One moment for all topics, so that no record is read without the marker that erases it.
+        since_ms = max(int((time.time() - self._replay_days * 86_400) * 1000), 0)
+        ends = await consumer.end_offsets(partitions)
+        found = await consumer.offsets_for_times(dict.fromkeys(partitions, since_ms))
+        return {each: found[each].offset if found[each] else ends[each] for each in partitions}
+
+    async def _read(self, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]) -> None:
         goal: Offsets = {}
         next_survey = 0.0
         while True:
             if time.monotonic() >= next_survey:
                 # A consumer hides a lost broker, so ask a question that needs an answer.
                 async with asyncio.timeout(_ANSWER_TIMEOUT_S):
-                    if await self._partitions(consumer) != partitions:
+                    if await client.partitions_of(consumer, self._sources) != partitions:
                         return None
                     ends = await consumer.end_offsets(partitions) if partitions else {}
                 if any(ends[each] < position for each, position in self._positions.items()):
@@ -131,7 +125,7 @@ class Feed:
             if not await self._take_batch(consumer, partitions):
                 return await self._start_over()
             left = sum(max(end - self._positions[each], 0) for each, end in goal.items())
-            total = sum(end - firsts[each] for each, end in goal.items())
+            total = sum(end - self._firsts[each] for each, end in goal.items())
             self._service.note_position(1 - left / max(total, left, 1))
 
     async def _take_batch(

@@ -7,12 +7,10 @@ import os
 import signal
 import sqlite3
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from wristflow.cluster.settings import Cluster
 from wristflow.dashboard.access import Access
 from wristflow.dashboard.app import make_app
 from wristflow.dashboard.feed import Feed
@@ -25,17 +23,26 @@ def run(serving: Coroutine[None, None, None]) -> None:
 
     async def until_signalled() -> None:
         task = asyncio.ensure_future(serving)
+        signalled = asyncio.Event()
+
+        def stop() -> None:
+            signalled.set()
+            task.cancel()
+
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN:
-                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-        with suppress(asyncio.CancelledError):
+                asyncio.get_running_loop().add_signal_handler(number, stop)
+        try:
             await task
+        except asyncio.CancelledError:
+            if not signalled.is_set():  # A library's stray one must not look like success.
+                raise
 
     asyncio.run(until_signalled())
 
 
 async def serve(
-    cluster: Cluster,
+    feed: Feed,
     service: Service,
     access: Access,
     port: int,
@@ -50,7 +57,7 @@ async def serve(
     await runner.setup()
     try:
         on_listening(await _listen(runner, access.host, port))
-        await Feed(cluster, service).run()
+        await feed.run()
     except sqlite3.OperationalError as error:
         raise WristflowError(
             f"the dashboard cannot write its temporary file ({error}); point TMPDIR at a "

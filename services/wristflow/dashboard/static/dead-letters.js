@@ -9,7 +9,10 @@ export async function deadLettersPage({ id }, { now }) {
   const { total, reasons } = await ask("dead-letters", { device_id: id });
   const showAll = id && h("a.button", { href: pageUrl("dead-letters") }, "Show all devices");
   if (total === 0) {
-    const calm = h("p", "A record that the workers cannot use is listed here for 14 days, with what to do about it.");
+    const calm = h(
+      "p",
+      "A record that the workers cannot use is listed here for 14 days, with what to do about it.",
+    );
     return { title: "Dead letters", body: notice("No dead letters", calm, showAll) };
   }
   const body = [
@@ -52,11 +55,23 @@ function reasonCard(group, now) {
         h(
           "li",
           letter.device_id
-            ? h("a", { href: pageUrl("dead-letters", { id: letter.device_id }) }, deviceName(letter.device_id))
+            ? h(
+                "a",
+                { href: pageUrl("dead-letters", { id: letter.device_id }) },
+                deviceName(letter.device_id),
+              )
             : h("span.aside", "No device"),
           h("bdi.detail", letter.detail),
-          h("span.aside", { title: letter.topic }, `partition ${letter.partition}, offset ${letter.offset}`),
-          h("time.aside", { datetime: letter.time, title: `${stamp(letter.time)} UTC` }, ago(letter.time, now)),
+          h(
+            "span.aside",
+            { title: letter.topic },
+            `partition ${letter.partition}, offset ${letter.offset}`,
+          ),
+          h(
+            "time.aside",
+            { datetime: letter.time, title: `${stamp(letter.time)} UTC` },
+            ago(letter.time, now),
+          ),
         ),
       ),
     ),

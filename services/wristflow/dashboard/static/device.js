@@ -12,7 +12,8 @@ const ofDay = (minutes) => `${(minutes / 14.4).toFixed(3)}%`;
 export async function devicePage({ id, until }, { model, now }) {
   const answer = await ask("days", { device_id: id, until });
   const { device, days, zone } = answer;
-  const download = (text, file) => h("a.button", { href: apiUrl(file, { device_id: id }), download: true }, text);
+  const download = (text, file) =>
+    h("a.button", { href: apiUrl(file, { device_id: id }), download: true }, text);
   const length = format.hoursIn(device.recent.at(-1));
   const body = [
     parts.crumbs(["Fleet", pageUrl("")]),
@@ -27,10 +28,18 @@ export async function devicePage({ id, until }, { model, now }) {
           h("span.aside", `Last data ${format.ago(device.last_data, now)}`),
           h("span.aside", zone === device.timezone ? zone : "UTC: the device gave no time zone"),
           answer.dead_letters > 0 &&
-            h("a", { href: pageUrl("dead-letters", { id }) }, format.counted(answer.dead_letters, "dead letter")),
+            h(
+              "a",
+              { href: pageUrl("dead-letters", { id }) },
+              format.counted(answer.dead_letters, "dead letter"),
+            ),
         ),
       ),
-      h(".buttons", download("Export windows (CSV)", "predictions.csv"), download("Export days (CSV)", "days.csv")),
+      h(
+        ".buttons",
+        download("Export windows (CSV)", "predictions.csv"),
+        download("Export days (CSV)", "days.csv"),
+      ),
     ),
     totals(days, model),
     // Short windows share the cells of the days, so show the newest one by one.
@@ -55,7 +64,10 @@ export async function devicePage({ id, until }, { model, now }) {
           parts.step("Later", answer.later && deviceUrl(id, answer.later)),
         ),
       calendar(id, days, model),
-      parts.legend(model, days.flatMap((day) => day.cells)),
+      parts.legend(
+        model,
+        days.flatMap((day) => day.cells),
+      ),
     ),
   ];
   return { title: id, body };
@@ -82,14 +94,23 @@ function totals(days, model) {
       tile(parts.STATUS_NAMES[reason], reason, sum(days.map((day) => day[`${reason}_hours`]))),
     ),
     focused.length > 0 &&
-      tile(`Mean ${words(model.focus).toLowerCase()} day`, null, sum(focused) / focused.length, `over ${format.counted(focused.length, "day")}`),
+      tile(
+        `Mean ${words(model.focus).toLowerCase()} day`,
+        null,
+        sum(focused) / focused.length,
+        `over ${format.counted(focused.length, "day")}`,
+      ),
   );
 }
 
 function calendar(id, days, model) {
-  const counts = (byLabel) => [...hoursOf(byLabel)].filter(([label]) => !model.focus || label === model.focus);
+  const counts = (byLabel) =>
+    [...hoursOf(byLabel)].filter(([label]) => !model.focus || label === model.focus);
   const total = (byLabel) => sum(counts(byLabel).map(([, hours]) => hours));
-  const longest = Math.max(model.focus ? 10 : 0.01, ...days.map((day) => total(day.hours) + total(day.provisional_hours)));
+  const longest = Math.max(
+    model.focus ? 10 : 0.01,
+    ...days.map((day) => total(day.hours) + total(day.provisional_hours)),
+  );
   const newest = days.find((day) => day.cells.length)?.cells.at(-1);
   const segments = (byLabel, final) =>
     counts(byLabel).map(([label, hours]) =>
@@ -106,7 +127,10 @@ function calendar(id, days, model) {
       ".day.axis",
       { "aria-hidden": "true" },
       h("span"),
-      h(".hours", [0, 3, 6, 9, 12, 15, 18, 21].map((hour) => h("span", format.wallClock(hour * 60)))),
+      h(
+        ".hours",
+        [0, 3, 6, 9, 12, 15, 18, 21].map((hour) => h("span", format.wallClock(hour * 60))),
+      ),
       h("span.total", model.focus ? `${words(model.focus)} hours` : "Labelled time"),
     ),
     days.map((day) => {
@@ -120,10 +144,19 @@ function calendar(id, days, model) {
           "aria-label": format.longDate(day.date),
         },
         h("span.date", format.shortDate(day.date)),
-        h(".track", { "data-row": true }, day.cells.map((cell) => cellOf(id, day, cell, model, cell === newest))),
+        h(
+          ".track",
+          { "data-row": true },
+          day.cells.map((cell) => cellOf(id, day, cell, model, cell === newest)),
+        ),
         h(
           "span.total",
-          h("span.bar", { "aria-hidden": "true" }, segments(day.hours, true), segments(day.provisional_hours, false)),
+          h(
+            "span.bar",
+            { "aria-hidden": "true" },
+            segments(day.hours, true),
+            segments(day.provisional_hours, false),
+          ),
           h(
             "span.amount",
             day.cells.length ? duration(total(day.hours)) : "–",
@@ -136,8 +169,13 @@ function calendar(id, days, model) {
 }
 
 function cellOf(id, day, cell, model, isTabStop) {
-  const overlaps = (other) => other.from_minute < cell.to_minute && cell.from_minute < other.to_minute;
-  const half = cell.repeated ? " lower" : day.cells.some((other) => other.repeated && overlaps(other)) ? " upper" : "";
+  const overlaps = (other) =>
+    other.from_minute < cell.to_minute && cell.from_minute < other.to_minute;
+  const half = cell.repeated
+    ? " lower"
+    : day.cells.some((other) => other.repeated && overlaps(other))
+      ? " upper"
+      : "";
   const title =
     `${format.wallClock(cell.from_minute)}–${format.wallClock(cell.to_minute)}` +
     `${cell.repeated ? " (after the clocks went back)" : ""}: ${parts.describe(cell)}` +

@@ -60,5 +60,4 @@ function set(element, name, value) {
 
 const keyOf = (node) => node.dataset?.key;
 
-const shown = (children) =>
-  children.flat(Infinity).filter((child) => child || child === 0);
+const shown = (children) => children.flat(Infinity).filter((child) => child || child === 0);

@@ -25,7 +25,11 @@ export function firstSteps({ brokers, prefix, model, now, dead_letters: refused 
       ),
     h(
       "ol.steps",
-      h("li", h("h2", "Start the workers, unless they are running"), command(`wristflow run ${where}`)),
+      h(
+        "li",
+        h("h2", "Start the workers, unless they are running"),
+        command(`wristflow run ${where}`),
+      ),
       h(
         "li",
         h("h2", "Send samples"),

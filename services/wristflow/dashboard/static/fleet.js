@@ -34,7 +34,10 @@ export async function fleetPage(parameters, status) {
           maxlength: 256,
           value: asked.search ?? "",
         }),
-        parts.legend(status.model, fleet.devices.flatMap((device) => device.recent)),
+        parts.legend(
+          status.model,
+          fleet.devices.flatMap((device) => device.recent),
+        ),
       ),
       fleet.matches === 0
         ? h("p.none", "No device matches. ", h("a", { href: pageUrl("") }, "Show all devices"))
@@ -45,12 +48,16 @@ export async function fleetPage(parameters, status) {
 }
 
 function summary({ devices, simulated }) {
-  const share = simulated === devices ? (devices > 1 ? "all " : "") : `${count(simulated)} of them `;
+  const share =
+    simulated === devices ? (devices > 1 ? "all " : "") : `${count(simulated)} of them `;
   return counted(devices, "device") + (simulated ? `, ${share}simulated` : "");
 }
 
 function tiles(census, model, asked, link) {
-  const labels = new Map([...model.classes.map((label) => [label, 0]), ...Object.entries(census.labels)]);
+  const labels = new Map([
+    ...model.classes.map((label) => [label, 0]),
+    ...Object.entries(census.labels),
+  ]);
   const tile = (name, look, devices, filter) => {
     const chosen = filter.label === asked.label && filter.status === asked.status;
     return h(
@@ -60,16 +67,27 @@ function tiles(census, model, asked, link) {
         "aria-current": chosen && "true",
       },
       h("span.name", parts.swatch(look), name),
-      h("span.figure", h("strong", count(devices)), h("span.aside", percent(devices / census.devices))),
+      h(
+        "span.figure",
+        h("strong", count(devices)),
+        h("span.aside", percent(devices / census.devices)),
+      ),
     );
   };
   return h(
     "nav.tiles",
     { "aria-label": "Devices now, by status" },
     [...labels].map(([label, devices]) =>
-      tile(`${words(label)}${label === model.focus ? " now" : ""}`, parts.paint(label, model), devices, { label }),
+      tile(
+        `${words(label)}${label === model.focus ? " now" : ""}`,
+        parts.paint(label, model),
+        devices,
+        { label },
+      ),
     ),
-    Object.entries(parts.STATUS_NAMES).map(([status, name]) => tile(name, status, census[status], { status })),
+    Object.entries(parts.STATUS_NAMES).map(([status, name]) =>
+      tile(name, status, census[status], { status }),
+    ),
   );
 }
 
@@ -78,7 +96,11 @@ function table(devices, status, asked, link) {
     const order = sort === (asked.sort ?? "device_id") && (asked.order ?? "asc");
     return h(
       "th",
-      { scope: "col", class: kind, "aria-sort": order && { asc: "ascending", desc: "descending" }[order] },
+      {
+        scope: "col",
+        class: kind,
+        "aria-sort": order && { asc: "ascending", desc: "descending" }[order],
+      },
       sort ? h("a", { href: link({ sort, order: order === "asc" ? "desc" : "asc" }) }, name) : name,
     );
   };
@@ -95,7 +117,10 @@ function table(devices, status, asked, link) {
         column("Last data", "last_data", "end"),
       ),
     ),
-    h("tbody", devices.map((device) => row(device, status))),
+    h(
+      "tbody",
+      devices.map((device) => row(device, status)),
+    ),
   );
 }
 
@@ -127,7 +152,14 @@ function row(device, { model, now }) {
         ),
       ),
     ),
-    h("td.end.aside", h("time", { datetime: device.last_data, title: stamp(device.last_data, device.timezone) }, ago(device.last_data, now))),
+    h(
+      "td.end.aside",
+      h(
+        "time",
+        { datetime: device.last_data, title: stamp(device.last_data, device.timezone) },
+        ago(device.last_data, now),
+      ),
+    ),
   );
 }
 

@@ -34,7 +34,8 @@ const formats = new Map();
 function format(time, zone, options) {
   const key = JSON.stringify([zone, options]);
   if (!formats.has(key)) {
-    const make = (timeZone, more) => new Intl.DateTimeFormat("en-GB", { ...options, ...more, timeZone });
+    const make = (timeZone, more) =>
+      new Intl.DateTimeFormat("en-GB", { ...options, ...more, timeZone });
     try {
       formats.set(key, make(zone || "UTC"));
     } catch {
@@ -51,7 +52,11 @@ export const shortDate = (time, zone) => format(time, zone, DAY);
 export const longDate = (time, zone) => format(time, zone, { ...DAY, year: "numeric" });
 
 export const clock = (time, zone, seconds) =>
-  format(time, zone, { hour: "2-digit", minute: "2-digit", second: seconds ? "2-digit" : undefined });
+  format(time, zone, {
+    hour: "2-digit",
+    minute: "2-digit",
+    second: seconds ? "2-digit" : undefined,
+  });
 
 export const stamp = (time, zone) => `${longDate(time, zone)}, ${clock(time, zone, true)}`;
 

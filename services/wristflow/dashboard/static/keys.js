@@ -4,7 +4,9 @@ addEventListener("keydown", (event) => {
   if (event.altKey || event.ctrlKey || event.metaKey) return;
   const search = document.getElementById("search");
   const target =
-    event.key === "/" && !event.target.matches("input") ? search : neighbour(event.target, event.key);
+    event.key === "/" && !event.target.matches("input")
+      ? search
+      : neighbour(event.target, event.key);
   if (!target) return;
   event.preventDefault();
   target.focus();

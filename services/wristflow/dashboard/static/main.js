@@ -27,6 +27,8 @@ let shownPlace = null;
 let tokenRefused = false;
 let stream = null;
 let timer = null;
+let hintTimer = null;
+let restedAt = 0;
 let loading = false;
 let outdated = false;
 
@@ -34,7 +36,8 @@ async function load(page, parameters) {
   try {
     status = await ask("status");
     const { state } = status;
-    if (state === "connecting" || state === "rebuilding") return { state, view: shell.waiting(status) };
+    if (state === "connecting" || state === "rebuilding")
+      return { state, view: shell.waiting(status) };
     const view = await PAGES.get(page)?.(parameters, status);
     return { state, view: view ?? shell.missing("there is no such page") };
   } catch (error) {
@@ -42,7 +45,8 @@ async function load(page, parameters) {
       status = null;
       return { state: "locked", view: shell.signIn(tokenRefused) };
     }
-    if (error.status < 500) return { state: status?.state ?? "offline", view: shell.missing(error.message) };
+    if (error.status < 500)
+      return { state: status?.state ?? "offline", view: shell.missing(error.message) };
     console.warn(error);
     return { state: "offline" };
   }
@@ -77,12 +81,18 @@ async function refresh() {
       outdated = false;
       const address = location.hash;
       const { page, parameters } = currentPage();
+      const began = performance.now();
       result = await load(page, parameters);
+      // However costly the page, hints keep the server busy with it a quarter of the time at most.
+      restedAt = performance.now() + Math.min(3 * (performance.now() - began), IDLE_REFRESH_MS);
       if (address === location.hash) show(page, parameters, result);
     }
   } finally {
     loading = false;
-    timer = setTimeout(refresh, ["live", "locked"].includes(result?.state) ? IDLE_REFRESH_MS : BUSY_REFRESH_MS);
+    timer = setTimeout(
+      refresh,
+      ["live", "locked"].includes(result?.state) ? IDLE_REFRESH_MS : BUSY_REFRESH_MS,
+    );
   }
   if (result.state === "live") listen();
 }
@@ -90,7 +100,10 @@ async function refresh() {
 function listen() {
   if (document.hidden || (stream && stream.readyState !== EventSource.CLOSED)) return;
   const opened = new EventSource(apiUrl("events", { events: "changed" }));
-  opened.addEventListener("changed", refresh);
+  opened.addEventListener("changed", () => {
+    clearTimeout(hintTimer);
+    hintTimer = setTimeout(refresh, restedAt - performance.now());
+  });
   // A stream that was open and broke is news. One that was refused waits for the timer.
   opened.addEventListener("error", () => opened.readyState === EventSource.CONNECTING && refresh());
   stream = opened;
@@ -104,7 +117,11 @@ addEventListener("hashchange", refresh);
 addEventListener("input", (event) => {
   if (event.target.id !== "search") return;
   const { parameters } = currentPage();
-  history.replaceState(null, "", pageUrl("", { ...parameters, offset: 0, search: event.target.value }));
+  history.replaceState(
+    null,
+    "",
+    pageUrl("", { ...parameters, offset: 0, search: event.target.value }),
+  );
   refresh();
 });
 

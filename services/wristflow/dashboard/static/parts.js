@@ -5,7 +5,11 @@ import { h } from "./dom.js";
 import { percent, shortDate, span, words } from "./format.js";
 
 const HUES = 8;
-export const STATUS_NAMES = { not_worn: "Not worn", low_coverage: "Too little data", silent: "Silent" };
+export const STATUS_NAMES = {
+  not_worn: "Not worn",
+  low_coverage: "Too little data",
+  silent: "Silent",
+};
 
 /** The CSS class that paints a label. Beyond eight classes the hues return, with a pattern. */
 export function paint(label, model) {
@@ -18,13 +22,15 @@ export function paint(label, model) {
 export const lookOf = (result, model) =>
   (result.reason ?? paint(result.label, model)) + (result.final === false ? " provisional" : "");
 
-export const nameOf = (result) => (result.reason ? STATUS_NAMES[result.reason] : words(result.label));
+export const nameOf = (result) =>
+  result.reason ? STATUS_NAMES[result.reason] : words(result.label);
 
 export const describe = (result) => nameOf(result) + (result.final ? "" : ", provisional");
 
 /** Without this, "Office" beside 30% looks like a fault. */
 export const thresholdNote = ({ classes, threshold }) =>
-  threshold !== null && `The model says ${words(classes[0]).toLowerCase()} from a probability of ${percent(threshold)}.`;
+  threshold !== null &&
+  `The model says ${words(classes[0]).toLowerCase()} from a probability of ${percent(threshold)}.`;
 
 export const swatch = (look) => h("span.mark.swatch", { class: look, "aria-hidden": "true" });
 
@@ -87,14 +93,26 @@ export const afterGap = (windows, index) =>
   index > 0 && windows[index - 1].window_end !== windows[index].window_start ? " after-gap" : "";
 
 export const bar = (share, look) =>
-  h("span.bar", { "aria-hidden": "true" }, h("span.mark", { class: look, style: `width:${percent(Math.min(share, 1))}` }));
+  h(
+    "span.bar",
+    { "aria-hidden": "true" },
+    h("span.mark", { class: look, style: `width:${percent(Math.min(share, 1))}` }),
+  );
 
 /** A link that looks like a button, or a dimmed one where there is nowhere to go. */
 export const step = (text, href) =>
-  h("a.button", { href: href || null, role: !href && "link", "aria-disabled": !href && "true" }, text);
+  h(
+    "a.button",
+    { href: href || null, role: !href && "link", "aria-disabled": !href && "true" },
+    text,
+  );
 
 export const crumbs = (...links) =>
-  h("nav.crumbs", { "aria-label": "Path" }, links.map(([text, href]) => h("a", { href }, text)));
+  h(
+    "nav.crumbs",
+    { "aria-label": "Path" },
+    links.map(([text, href]) => h("a", { href }, text)),
+  );
 
 export const card = (title, note, extra, ...body) =>
   h("section.card", h("header", h("div", h("h2", title), note && h("p.aside", note)), extra), body);

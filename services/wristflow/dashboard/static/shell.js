@@ -18,10 +18,16 @@ export const stateBadge = (state) => h("span.state", { class: state }, STATES[st
 
 export function navigation(page, status) {
   const refused = status?.dead_letters;
-  const link = (target, current, ...content) => h("a", { href: pageUrl(target), "aria-current": current && "page" }, content);
+  const link = (target, current, ...content) =>
+    h("a", { href: pageUrl(target), "aria-current": current && "page" }, content);
   return [
     link("", page !== "dead-letters", "Fleet"),
-    link("dead-letters", page === "dead-letters", "Dead letters", refused > 0 && [" ", h("span.tag.open", count(refused))]),
+    link(
+      "dead-letters",
+      page === "dead-letters",
+      "Dead letters",
+      refused > 0 && [" ", h("span.tag.open", count(refused))],
+    ),
   ];
 }
 
@@ -30,7 +36,8 @@ export const footer = (status) => [
   status &&
     h(
       "span.facts",
-      status.skipped_records > 0 && h("span", `${counted(status.skipped_records, "unreadable record")} skipped`),
+      status.skipped_records > 0 &&
+        h("span", `${counted(status.skipped_records, "unreadable record")} skipped`),
       h("span", `Model ${status.model.identity}`),
       h("a", { href: "openapi.json" }, "API"),
     ),
@@ -46,13 +53,28 @@ export function banner(state, status) {
 
 export function waiting({ state, brokers, progress }) {
   if (state === "rebuilding") {
-    const told = h("p", `${percent(progress)} read. Nothing is shown before the end, so that a forgotten device never reappears.`);
+    const told = h(
+      "p",
+      `${percent(progress)} read. Nothing is shown before the end, so that a forgotten device never reappears.`,
+    );
     return { title: "Loading", body: notice("Reading the topics", told, bar(progress, "hue-0")) };
   }
   const body = notice(
     "Waiting for Kafka",
-    h("p", "No broker answers at ", h("code", brokers), ". This page carries on by itself when one does."),
-    h("p.aside", "Start one with ", h("code", "wristflow broker"), ", or start the dashboard with ", h("code", "--brokers HOST:PORT"), "."),
+    h(
+      "p",
+      "No broker answers at ",
+      h("code", brokers),
+      ". This page carries on by itself when one does.",
+    ),
+    h(
+      "p.aside",
+      "Start one with ",
+      h("code", "wristflow broker"),
+      ", or start the dashboard with ",
+      h("code", "--brokers HOST:PORT"),
+      ".",
+    ),
   );
   return { title: "Waiting for Kafka", body };
 }
@@ -65,11 +87,21 @@ export function missing(why) {
 export function signIn(refused) {
   const body = notice(
     "Sign in",
-    h("p", "This dashboard shows personal data. Enter the token that it was started with, or that it logged then."),
+    h(
+      "p",
+      "This dashboard shows personal data. Enter the token that it was started with, or that it logged then.",
+    ),
     h(
       "form.buttons",
       { id: "sign-in" },
-      h("input", { type: "password", name: "token", required: true, "aria-label": "Token", placeholder: "Token", autocomplete: "current-password" }),
+      h("input", {
+        type: "password",
+        name: "token",
+        required: true,
+        "aria-label": "Token",
+        placeholder: "Token",
+        autocomplete: "current-password",
+      }),
       h("button.button.primary", "Sign in"),
     ),
     refused && h("p.banner", { role: "alert" }, "That is not the token."),

@@ -8,7 +8,8 @@ import * as parts from "./parts.js";
 const { percent, words } = format;
 
 const NO_LABEL = {
-  not_worn: "It lies mostly in a run of 90 minutes or more without movement, so the band was taken to be off.",
+  not_worn:
+    "It lies mostly in a run of 90 minutes or more without movement, so the band was taken to be off.",
   low_coverage: "Too little of it has data to tell. A guess is never passed off as a label.",
 };
 const CONTEXTS = { history: "the device’s recent windows", clock: "the local time" };
@@ -34,16 +35,32 @@ export async function windowPage({ id, start }) {
           " ",
           parts.simulatedTag(answer),
         ),
-        h("p.facts", h("span", when), h("span.aside", zone), h("span.aside", `${percent(prediction.coverage)} of the window has data`)),
+        h(
+          "p.facts",
+          h("span", when),
+          h("span.aside", zone),
+          h("span.aside", `${percent(prediction.coverage)} of the window has data`),
+        ),
       ),
-      h(".buttons", parts.step("Previous", neighbour(around[index - 1])), parts.step("Next", neighbour(around[index + 1]))),
+      h(
+        ".buttons",
+        parts.step("Previous", neighbour(around[index - 1])),
+        parts.step("Next", neighbour(around[index + 1])),
+      ),
     ),
     h(
       ".pair",
-      parts.card(prediction.reason ? "Why no label" : "Probabilities", `From ${prediction.model}`, null, verdict(prediction, model)),
+      parts.card(
+        prediction.reason ? "Why no label" : "Probabilities",
+        `From ${prediction.model}`,
+        null,
+        verdict(prediction, model),
+      ),
       parts.card(
         "Nearby windows",
-        prediction.final ? "Choose one to compare." : "This one is still open, and its label may change.",
+        prediction.final
+          ? "Choose one to compare."
+          : "This one is still open, and its label may change.",
         null,
         parts.windowLinks(id, around, zone, model, prediction.window_start),
         h(
@@ -93,7 +110,9 @@ const noPictures = (model) =>
 
 function pictures({ scrts, typical, model, prediction }) {
   const nearest = typical.toSorted((one, other) => other.overlap - one.overlap)[0];
-  const context = model.context.map((name) => (Object.hasOwn(CONTEXTS, name) ? CONTEXTS[name] : name));
+  const context = model.context.map((name) =>
+    Object.hasOwn(CONTEXTS, name) ? CONTEXTS[name] : name,
+  );
   const unit = model.signal === "raw" ? "magnitude in g" : "counts per minute";
   return parts.card(
     prediction.reason ? "What there is of it" : "Why this label",
@@ -102,16 +121,30 @@ function pictures({ scrts, typical, model, prediction }) {
     h(
       "p.finding",
       nearest
-        ? ["Its time in each state is nearest to a typical ", h("strong", words(nearest.label).toLowerCase()), " window. "]
-        : ["To see each class’s typical picture beside it, start the dashboard with ", h("code", "--model FILE"), ". "],
-      context.length > 0 && `The model also reads ${new Intl.ListFormat("en-GB").format(context)}, which these pictures do not show.`,
+        ? [
+            "Its time in each state is nearest to a typical ",
+            h("strong", words(nearest.label).toLowerCase()),
+            " window. ",
+          ]
+        : [
+            "To see each class’s typical picture beside it, start the dashboard with ",
+            h("code", "--model FILE"),
+            ". ",
+          ],
+      context.length > 0 &&
+        `The model also reads ${new Intl.ListFormat("en-GB").format(context)}, which these pictures do not show.`,
     ),
     h(
       ".pictures",
       { class: scrts.weights.length > 6 && "many-states" },
       picture("This window", null, scrts, "ink"),
       typical.map(({ label, scrts: mean, overlap }) =>
-        picture(`Typical ${words(label).toLowerCase()}`, `${percent(overlap)} alike`, mean, parts.paint(label, model)),
+        picture(
+          `Typical ${words(label).toLowerCase()}`,
+          `${percent(overlap)} alike`,
+          mean,
+          parts.paint(label, model),
+        ),
       ),
     ),
     nearest &&
@@ -126,7 +159,8 @@ function pictures({ scrts, typical, model, prediction }) {
 function picture(title, note, scrts, look) {
   const edges = scrts.cut_points.map((edge) => format.count(Number(edge.toPrecision(4))));
   const states = scrts.weights.map((_, state) => state);
-  const range = (state) => (state === states.length - 1 ? `${edges[state]}+` : `${edges[state]}–${edges[state + 1]}`);
+  const range = (state) =>
+    state === states.length - 1 ? `${edges[state]}+` : `${edges[state]}–${edges[state + 1]}`;
   const name = (state) => `S${state + 1}`;
   const shareOf = (share) => (share > 0 && share < 0.005 ? "<1%" : percent(share));
   return h(
@@ -153,7 +187,14 @@ function picture(title, note, scrts, look) {
       "table.transitions",
       { class: look },
       h("caption", "Transitions, from row to column"),
-      h("thead", h("tr", h("td"), states.map((state) => h("th", { scope: "col" }, name(state))))),
+      h(
+        "thead",
+        h(
+          "tr",
+          h("td"),
+          states.map((state) => h("th", { scope: "col" }, name(state))),
+        ),
+      ),
       h(
         "tbody",
         scrts.transitions.map((row, from) =>
@@ -161,7 +202,11 @@ function picture(title, note, scrts, look) {
             "tr",
             h("th", { scope: "row" }, name(from)),
             row.map((share) =>
-              h("td", { style: `--share:${share}`, class: share === 0 && "aside" }, share === 0 ? "–" : shareOf(share)),
+              h(
+                "td",
+                { style: `--share:${share}`, class: share === 0 && "aside" },
+                share === 0 ? "–" : shareOf(share),
+              ),
             ),
           ),
         ),
