@@ -1,0 +1,27 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t wristflow .
+
+# The full image has a compiler, for a dependency that has no wheel for this processor.
+FROM python:3.11-bookworm AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md ./
+COPY services services
+RUN python -m venv /opt/wristflow \
+    && /opt/wristflow/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/wristflow/bin/pip uninstall --yes pip setuptools
+
+FROM python:3.11-slim-bookworm
+RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin wristflow
+COPY --from=build /opt/wristflow /opt/wristflow
+# Only /tmp is written to, so the rest can be read-only. numba compiles for the processor that it
+# finds, so its cache is filled at the first start and not at build time.
+ENV PATH=/opt/wristflow/bin:$PATH \
+    HOME=/tmp \
+    NUMBA_CACHE_DIR=/tmp/numba \
+    PYTHONUNBUFFERED=1 \
+    WRISTFLOW_METRICS_HOST=0.0.0.0 \
+    WRISTFLOW_METRICS_PORT=9464
+USER 10001:10001
+# A worker's metrics and probes; the dashboard.
+EXPOSE 9464 8050
+ENTRYPOINT ["wristflow"]
+CMD ["run"]
