@@ -3,6 +3,7 @@
 The names below are the public library. Each is loaded on first use, so importing costs nothing.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from wristflow.gateway.publisher import Publisher
     from wristflow.gateway.subscriber import Subscriber
     from wristflow.messages.results import Forgotten, Prediction
+
+# Unless told before it loads, ONNX Runtime reports its use to Microsoft. We handle health data.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __all__ = [
     "DeliveryError",

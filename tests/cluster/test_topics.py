@@ -65,7 +65,7 @@ def test_topics_that_are_split_differently_stop_the_start(cluster, admin):
 
 def test_a_changelog_that_would_expire_stops_the_start(cluster, admin):
     create(admin, cluster.topics.changelog, cleanup_policy="compact,delete")
-    with pytest.raises(WristflowError, match="cleanup.policy=compact,delete.*set it to compact"):
+    with pytest.raises(WristflowError, match=r"cleanup\.policy=compact,delete.*set it to compact"):
         ensure_topics(cluster)
 
 

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.docs import snippet
 from tests.support.kafka import consume, fresh_cluster
 from wristflow import DeliveryError, Publisher, Refusal, WristflowError
 from wristflow.cluster.partitioning import home_partition
@@ -37,6 +38,12 @@ def test_a_script_that_forgets_to_close_still_delivers(cluster):
         [sys.executable, "-c", script], env=os.environ | cluster.environment(), check=True
     )
     assert [message["z"] for message in sent(cluster)] == [[0.98]]
+
+
+def test_the_example_in_the_docs_delivers(cluster, monkeypatch):
+    monkeypatch.setenv("WRISTFLOW_PREFIX", cluster.prefix)
+    exec(snippet("gateways", "import Publisher").replace("127.0.0.1:9092", cluster.brokers), {})
+    assert [(each["time"], len(each["x"])) for each in sent(cluster)] == [(START, 300)]
 
 
 def test_importing_the_package_loads_nothing_heavy():
@@ -97,9 +104,9 @@ def test_threads_share_a_publisher_and_each_device_stays_home_and_in_order(clust
             publisher.send(device, START + second, buffer, *STILL[1:], rate_hz=30)
 
     devices = [f"wrist-é{index}" for index in range(6)]
-    with publisher_on(cluster, binary=True, compression="zstd", linger_s=0.01) as publisher:
-        with ThreadPoolExecutor() as pool:
-            list(pool.map(gateway, devices))
+    publisher = publisher_on(cluster, binary=True, compression="zstd", linger_s=0.01)
+    with publisher, ThreadPoolExecutor() as pool:
+        list(pool.map(gateway, devices))
     records = consume(cluster, cluster.topics.samples)
     for key in map(str.encode, devices):
         own = [record for record in records if record.key == key]

@@ -4,19 +4,15 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """Ctrl-C, SIGTERM or a closed terminal unwinds the block, and the command succeeds."""
     # Under nohup, a closed terminal is meant to be ignored.
-    nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    previous = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in _SIGNALS
-        if not (nohup and number == signal.SIGHUP)
-    }
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
     try:
         with suppress(KeyboardInterrupt):
             yield

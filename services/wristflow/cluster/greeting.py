@@ -63,7 +63,7 @@ def _in_tls(
         if "ALERT" in str(error):  # Before TLS 1.3, a client is refused within the handshake.
             raise _certificate_refused(address) from None
         raise WristflowError(
-            f"Kafka at {address} did not answer in TLS; use its TLS port, or set --security-protocol"
+            f"Kafka at {address} did not answer in TLS; check the port and --security-protocol"
         ) from None
 
 
@@ -107,7 +107,7 @@ class _Talk:
             if answer.error_code:
                 raise WristflowError(
                     f"{where} refused the password of {security.sasl_username!r} "
-                    f"({security.mechanism}); check the user name, the password and --sasl-mechanism"
+                    f"({security.mechanism}); check the user, the password and --sasl-mechanism"
                 )
             exchange.receive(answer.auth_bytes)
 

@@ -82,7 +82,9 @@ class Board:
 
     def legend(self) -> Text:
         parts = [Text.assemble(mark, " ", printable(name)) for name, mark in self._marks.items()]
-        return Text("   ").join([*parts, Text("underlined: provisional", "dim")])
+        if self._open:
+            parts.append(Text("underlined: provisional", "dim"))
+        return Text("   ").join(parts)
 
     def _strip(self, device: str, day: date, cell: int) -> Text:
         cells = [Text(" ")] * 24

@@ -43,8 +43,10 @@ class Screen:
         self._console.print(line.encode(encoding, "replace").decode(encoding), soft_wrap=True)
 
     def add(self, message: Prediction | Forgotten) -> None:
-        self._board.add(message)
-        if not self._console.is_interactive and isinstance(message, Prediction) and message.final:
+        if self._console.is_interactive or isinstance(message, Forgotten):
+            self._board.add(message)
+        elif message.final:  # A file has no underlining to tell provisional labels by.
+            self._board.add(message)
             self.say(describe(message))
 
     def refresh(self) -> None:

@@ -84,15 +84,17 @@ class Delivery:
             self._pending_bytes += size
         try:
             sent = self._producer.send(self._topic, value, key)
+            sent.add_callback(self._confirmed, size).add_errback(self._failed)
         except errors.KafkaError as error:
             self._failed(error)
             self.check()
-        else:
-            sent.add_callback(self._confirmed, size).add_errback(self._failed)
+        except KeyboardInterrupt:
+            self._confirmed(size, None)  # Or the last flush would wait for it in vain.
+            raise
 
     def flush(self) -> None:
         """Return once Kafka has confirmed every record."""
-        self._wait(lambda: self._pending_bytes == 0)
+        self._wait(lambda: self._pending_bytes <= 0)
 
     def check(self) -> None:
         if self._failure:

@@ -60,6 +60,8 @@ class Reader:
                 auto_offset_reset="latest" if group and not from_start else "earliest",
                 allow_auto_create_topics=False,
                 fetch_max_wait_ms=200,
+                # A group drops a member that takes over 5 minutes for one poll's records.
+                max_poll_records=50 if group else 500,
                 session_timeout_ms=10_000,
                 reconnect_backoff_max_ms=2_000,
                 metrics_enabled=False,
