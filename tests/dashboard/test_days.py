@@ -60,11 +60,12 @@ def test_provisional_and_unknown_time_is_kept_apart_from_final_hours(store):
         prediction("w1", six + HOUR, "low_coverage", coverage=0.1),
         prediction("w1", six + 2 * HOUR, "office", coverage=0.8),
         prediction("w1", six + 3 * HOUR, "office", final=False, coverage=0.25),
+        prediction("w1", six + 4 * HOUR, "not_worn", final=False, coverage=0.1),
     )
     [day] = ask(store).days
     assert (day.hours, day.provisional_hours) == ({"office": 1}, {"office": 0.25})
     assert (day.not_worn_hours, day.low_coverage_hours) == (1, 1)
-    assert [cell.final for cell in day.cells] == [True, True, True, False]
+    assert [cell.final for cell in day.cells] == [True, True, True, False, False]
 
 
 def test_short_windows_share_a_quarter_hour_that_shows_the_commonest(store):

@@ -106,6 +106,8 @@ def _wall_clock_runs(begin: int, end: int, zone: tzinfo) -> Iterator[tuple[datet
 
 
 def _add_hours(day: Day, row: Row, hours: float) -> None:
+    if row["reason"] and not row["final"]:
+        return
     if row["reason"] == "not_worn":
         day.not_worn_hours += hours
     elif row["reason"] == "low_coverage":

@@ -74,7 +74,7 @@ export async function devicePage({ id, until }, { model, now }) {
 }
 
 /** A day's hours by label, as a Map: a label may be any string, even "constructor". */
-const hoursOf = (byLabel) => new Map(Object.entries(byLabel));
+const hoursOf = (byLabel) => new Map(Object.entries(byLabel).sort());
 
 function totals(days, model) {
   const labels = new Set([...model.classes, ...days.flatMap((day) => Object.keys(day.hours))]);

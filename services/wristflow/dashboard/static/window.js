@@ -103,7 +103,7 @@ const noPictures = (model) =>
         ? `This model reads ${model.method} features, not SCRTS states and transitions. `
         : "No SCRTS states have been read for this window. ",
       "For a picture of each class, run ",
-      h("code", "wristflow explain"),
+      h("code", "wristflow explain DATASET --model MODEL"),
       ".",
     ),
   );
