@@ -3,11 +3,14 @@
 import json
 import os
 import pty
+import signal as signals
 import subprocess
 import sys
+import time
 from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 
 from tests.support.cli import COMMAND, wristflow
@@ -44,6 +47,25 @@ def test_one_bad_file_stops_no_other_on_one_core_or_two(folder):
         assert f"wristflow: {folder / 'b.csv'}: it has no rows of numbers" in done.stderr
 
 
+def test_ctrl_c_ends_the_workers_with_no_traceback(folder):
+    command = [*COMMAND, "predict", folder, "--jobs", "2"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signals.signal(signals.SIGINT, signals.default_int_handler),
+    ) as child:
+        parent = psutil.Process(child.pid)
+        while len(parent.children()) < 3 and child.poll() is None:  # Two and their tracker.
+            time.sleep(0.01)
+        time.sleep(0.3)  # The workers are still importing.
+        os.killpg(child.pid, signals.SIGINT)
+        # Standard error ends only once every process that holds it is gone.
+        assert "Traceback" not in child.stderr.read()
+    assert child.returncode == 130
+
+
 def test_a_terminal_gets_a_progress_bar_a_table_and_the_picture(folder):
     ours, theirs = pty.openpty()
     command = [*COMMAND, "predict", folder / "ç.csv", "--summary", "--plot", folder / "days.png"]
@@ -51,7 +73,7 @@ def test_a_terminal_gets_a_progress_bar_a_table_and_the_picture(folder):
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=terminal) as child:
         os.close(theirs)
         shown = b""
-        with open(ours, "rb", buffering=0) as screen, suppress(OSError):
+        with os.fdopen(ours, "rb", buffering=0) as screen, suppress(OSError):
             while part := screen.read(4_096):
                 shown += part
     assert child.returncode == 0, shown

@@ -180,7 +180,7 @@ def test_gt3x_log_reads_both_kinds_of_sample_record(path, monkeypatch, kind, blo
 def test_gt3x_in_the_older_layout_reads(path, samples):
     steps = np.resize(STEPS, (samples, 3))
     got = read(gt3x(path, "activity.bin", twelve_bits(steps), Serial_Number="NEO1"))
-    got.assert_is(START + np.arange(samples) / 30, in_g(steps, 341))
+    got.assert_is(START + np.arange(samples) / 30, np.resize(in_g(STEPS, 341), steps.shape))
 
 
 def test_gt3x_idle_sleep_repeats_the_last_sample_and_docking_gives_zeros(path):

@@ -70,7 +70,7 @@ SAVED_AGAIN = {
 
 
 @pytest.mark.parametrize("how", SAVED_AGAIN)
-@pytest.mark.parametrize("block_bytes", [4 << 20, 501])
+@pytest.mark.parametrize("block_bytes", [1 << 20, 501])
 def test_a_file_saved_again_reads_the_same(path, monkeypatch, how, block_bytes):
     def blocks(source, encoding, size=block_bytes):
         return text_blocks(source, encoding, size)

@@ -6,7 +6,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, MutableSequence, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, wait
+from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from typing import cast
@@ -70,10 +70,15 @@ def _in_pool(
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (shares,))
     try:
-        waiting: deque[Future[Labelled]] = deque(
-            pool.submit(_label, place, device, model_name, with_activity)
-            for place, device in enumerate(devices)
-        )
+        # Workers start here, and inherit this: only the parent answers Ctrl-C.
+        answer = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            waiting = deque(
+                pool.submit(_label, place, device, model_name, with_activity)
+                for place, device in enumerate(devices)
+            )
+        finally:
+            signal.signal(signal.SIGINT, answer)
         while waiting:
             while not wait([waiting[0]], timeout=0.2).done:
                 report(cast(Sequence[float], shares))
@@ -90,7 +95,6 @@ def _in_pool(
 def _start_worker(shares: object) -> None:
     global _shares
     _shares = cast(MutableSequence[float], shares)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

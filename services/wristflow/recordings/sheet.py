@@ -171,7 +171,7 @@ class TextSheet:
         try:
             table = arrow_csv.read_csv(
                 pa.py_buffer(text.encode()),
-                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 26),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
                 arrow_csv.ParseOptions(delimiter=self.separator),
                 arrow_csv.ConvertOptions(
                     include_columns=[names[place] for place in wanted],

@@ -14,7 +14,7 @@ from typing import IO, cast
 
 from wristflow.errors import WristflowError
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 1 << 20
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
 
 
