@@ -22,7 +22,7 @@ from wristflow.training.corpus import Table
 from wristflow.training.metrics import Answers
 from wristflow.training.recipes.office import HISTORY_GROUPS
 from wristflow.windowing.replay import final_windows, grid_steps
-from wristflow.windowing.windows import cut_windows
+from wristflow.windowing.windows import WindowCutter, cut_windows
 
 CANDIDATES = list(HISTORY_GROUPS)
 ACTIVITIES = {
@@ -121,6 +121,22 @@ def _with_clock_off(study: Study, hours: int) -> Table:
     return _changed(study, study.table(), Clock.columns, lambda _: wrong)
 
 
+def _provisional(study: Study, minutes: int) -> Table:
+    """Each window as it stood this far into it."""
+    table, cutter = study.table(), WindowCutter(study.spec)
+    features, usable = table.features.copy(), np.zeros_like(table.usable)
+    for number, steps in enumerate(study.corpus.steps):
+        row_at = {table.starts[row]: row for row in np.flatnonzero(table.recordings == number)}
+        line = cutter.start("w", steps.timezone)
+        for first, values in grid_steps(study.spec, steps.source.open().chunks()):
+            for step, value in enumerate(values, first):
+                cutter.take(line, step, value[np.newaxis], [])
+                if (row := row_at.get((step + 1 - minutes) * 60)) is not None:
+                    window = cutter.result(line, final=False)
+                    features[row], usable[row] = window.features, window.reason is None
+    return replace(table, features=features, usable=usable)
+
+
 def robustness(data: Path) -> None:
     """The shipped recipe, one person left out, where things are not as they were in training."""
     study = study_of(data)
@@ -138,6 +154,7 @@ def robustness(data: Path) -> None:
         "no past, no zone": _changed(study, study.table(False), History.columns, without_past),
         "days 2 h earlier": _with_clock_off(study, -2),
         "days 2 h later": _with_clock_off(study, 2),
+        **{f"after {minutes} minutes": _provisional(study, minutes) for minutes in (5, 30)},
     }
     print_table(
         "Balanced accuracy under other conditions",

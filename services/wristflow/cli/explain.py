@@ -74,7 +74,8 @@ def explain(
     sources = _sources(data, person, at, recording, reading)
     given = load_model(model) if model else None
     if given:
-        settings = Settings.of_model(given.metadata).model_copy(update={"classes": data.classes()})
+        names = data.classes(given.spec.window_s)
+        settings = Settings.of_model(given.metadata).model_copy(update={"classes": names})
         training = given.metadata.training
         if training and all(source.digest() in training.recordings for source in data.sources):
             data = replace(data, credit=data.credit or given.metadata.credit)

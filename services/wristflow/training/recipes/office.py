@@ -32,7 +32,7 @@ _LEAF_WINDOWS = 15
 
 class OfficeOptions(ScrtsOptions):
     classifier: Literal["network", "boosted"] = "boosted"
-    history: HistoryChoice = "wearer"
+    history: HistoryChoice = "all"
 
 
 class OfficeRecipe(ScrtsRecipe):
