@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from onnxruntime import InferenceSession, SessionOptions
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -69,6 +68,9 @@ class Ours:
 
     def costs(self) -> tuple[int, int, Callable[[FloatArray], object]]:
         """Features, bytes of running state, and the way from samples to an answer in service."""
+        # After wristflow, which turns the runtime's telemetry off.
+        from onnxruntime import InferenceSession, SessionOptions
+
         columns = len(self.method.columns)
         options = SessionOptions()
         options.intra_op_num_threads = 1

@@ -1,6 +1,6 @@
 """The subwindow ensemble on HASC and three UCR sets, beside Zheng (2012)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -71,10 +71,11 @@ def nearest_scores(windows: Windows) -> FloatArray:
     return np.array(scores)
 
 
-def row(name: str, windows: Windows, published: Published, subset: str = "full") -> dict[str, str]:
-    def shown(scores: FloatArray) -> str:
-        return f"{100 * scores.mean():.1f} ± {100 * scores.std(ddof=1):.1f}"
+def shown(scores: FloatArray) -> str:
+    return f"{100 * scores.mean():.1f} ± {100 * scores.std(ddof=1):.1f}"
 
+
+def row(name: str, windows: Windows, published: Published, subset: str = "full") -> dict[str, str]:
     svm, logistic = (
         ensemble_scores(name, windows, published.lengths, classifier=kind, subset=subset)
         for kind in ("linear-svm", "logistic")
@@ -96,6 +97,38 @@ def hasc(data: Path) -> None:
     print_table(title, [row("HASC", windows, HASC)])
 
 
+def upright(windows: Windows) -> Windows:
+    """Each window turned about z, by quarter turns, until gravity lies nearest to -y."""
+    xy = windows.values[..., 0] + 1j * windows.values[..., 1]
+    quarters = np.round(np.angle(xy.mean(axis=1) / -1j) / (np.pi / 2))
+    xy = xy * ((-1j) ** quarters)[:, np.newaxis]
+    return replace(windows, values=np.stack([xy.real, xy.imag, windows.values[..., 2]], axis=2))
+
+
+def hasc_gap(data: Path) -> None:
+    """What the sample sequences have that could explain a lower figure, taken away in turn."""
+    windows = upright(public_sets.cut(public_sets.hasc(data), 100 * HASC_WINDOW_S))
+    variants = {
+        "every sensor turned upright": windows,
+        "that, and the same people in every third": replace(
+            windows, people=np.arange(len(windows.labels))
+        ),
+    }
+    print_table(
+        f"HASC, changed: {REPEATS} times",
+        [
+            {
+                "change": name,
+                "SWEM SVM": shown(
+                    ensemble_scores(name, own, HASC.lengths, classifier="linear-svm")
+                ),
+                "1-NN": shown(nearest_scores(own)),
+            }
+            for name, own in variants.items()
+        ],
+    )
+
+
 def ucr(data: Path) -> None:
     sets = {
         name: public_sets.cut(public_sets.ucr(data, name), published.lengths[-1])
@@ -106,7 +139,7 @@ def ucr(data: Path) -> None:
     print_table(f"UCR: thirds, {REPEATS} times", rows)
 
 
-PARTS = {"hasc": hasc, "ucr": ucr}
+PARTS = {"hasc": hasc, "hasc-gap": hasc_gap, "ucr": ucr}
 
 if __name__ == "__main__":
     run(__doc__, PARTS)
