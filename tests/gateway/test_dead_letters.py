@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.kafka import consume, produce
+from tests.support.needs import ROOT
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.dead_letters import DeadLetter
@@ -29,7 +30,7 @@ def refuse(cluster, *letters, topic=None):
 
 
 def test_sums_count_each_refusal_once_by_reason_and_device(cluster, command):
-    assert command("dead-letters").stdout == "No dead letters.\n"
+    assert command("dead-letters").stdout.startswith("No dead letters")
     twice = (1, "late", b"w1", b"a")
     refuse(cluster, twice, twice, (2, "late", b"w1", b"b"), (3, "late", b"\x1bw2", b"c"))
     refuse(cluster, (4, "not_json", None, b"{"))
@@ -45,7 +46,9 @@ def test_sums_count_each_refusal_once_by_reason_and_device(cluster, command):
     assert "Send one complete JSON object per record." in text
     assert "\x1b" not in text
     assert command("dead-letters", "--list", "--at", "0:2", "--since", "1h").stdout.count("\n") == 1
-    assert command("dead-letters", "--since", "2999-01-01T00:00:00Z").stdout == "No dead letters.\n"
+    assert command("dead-letters", "--since", "2999-01-01T00:00:00Z").stdout.startswith(
+        "No dead letters"
+    )
 
 
 def test_chosen_records_are_resent_unchanged_in_order_and_once(cluster, command):
@@ -88,6 +91,11 @@ def test_every_form_is_exported_inside_the_folder_and_reads_back(cluster, comman
         assert np.array_equal(read.values, chunk.values)
     with pytest.raises(WristflowError, match="exists already"):
         command("dead-letters", "--export", tmp_path / "late")
+
+
+def test_the_docs_name_every_reason():
+    page = (ROOT / "docs" / "dead-letters.md").read_text()
+    assert [reason for reason in Reason if f"`{reason}`" not in page] == []
 
 
 def test_forget_with_no_worker_says_that_it_is_only_stored(cluster, command):

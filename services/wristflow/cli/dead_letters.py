@@ -89,7 +89,10 @@ def _sum_up(cluster: Cluster, choice: "Choice", format: Format) -> None:
             for device, count in tally.devices.most_common():
                 print(json.dumps({"reason": reason, "device_id": device or None, "count": count}))
     else:
-        print("\n".join(summary_lines(tallies)) or "No dead letters.")
+        print(
+            "\n".join(summary_lines(tallies))
+            or f"No dead letters in {cluster.topics.dead_letters}."
+        )
 
 
 def _list(cluster: Cluster, choice: "Choice", format: Format) -> None:

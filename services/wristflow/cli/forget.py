@@ -26,8 +26,8 @@ def forget(
         print(f"{name} is forgotten: the workers drop its state, and dashboards its labels.")
     else:
         print(
-            f"The request to forget {name} is stored in Kafka. No worker has confirmed it yet; "
-            "it takes effect when they reach it."
+            f"The request to forget {name} is stored in {cluster.topics.samples}. "
+            "No worker has confirmed it yet; it takes effect when they reach it."
         )
     print(
         "Its earlier records stay in Kafka until their retention ends: by default 14 days for "

@@ -39,9 +39,4 @@ def simulate(
             f"to {cluster.topics.samples}. Ctrl-C stops.",
             file=sys.stderr,
         )
-        stop = threading.Event()
-        if duration:
-            timer = threading.Timer(duration, stop.set)
-            timer.daemon = True
-            timer.start()
-        run_wearers(cluster, fleet, speed, stop)
+        run_wearers(cluster, fleet, speed, threading.Event(), duration)

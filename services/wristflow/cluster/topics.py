@@ -71,13 +71,12 @@ def require_topic(cluster: Cluster, topic: str, wait_s: float = DEFAULT_WAIT_S) 
         found = _partition_counts(admin, [topic])
         if not found and topic in cluster.topics:
             try:
-                _ensure(admin, cluster, brokers)
+                return _ensure(admin, cluster, brokers)
             except errors.AuthorizationError:
                 raise WristflowError(
                     f"{topic} does not exist, and this user may not create it; "
                     "start a worker first, or check --prefix"
                 ) from None
-            found = _partition_counts(admin, [topic])
         if not found:
             raise WristflowError(
                 f"there is no topic {topic!r}; use samples, windows, predictions or dead-letters"

@@ -61,12 +61,20 @@ def last_working_day(today: date) -> date:
 
 
 def run_wearers(
-    cluster: Cluster, wearers: list[Wearer], speed: float, stop: threading.Event
+    cluster: Cluster,
+    wearers: list[Wearer],
+    speed: float,
+    stop: threading.Event,
+    duration_s: float | None = None,
 ) -> None:
     """Send the last working day and today so far at `speed`, then go on in real time."""
     with Publisher(
         cluster.brokers, prefix=cluster.prefix, security=cluster.security, binary=True
     ) as publisher:
+        if duration_s:
+            timer = threading.Timer(duration_s, stop.set)
+            timer.daemon = True
+            timer.start()
         _send(publisher, wearers, speed, stop)
 
 
