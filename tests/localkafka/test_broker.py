@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import psutil
 import pytest
@@ -11,6 +12,7 @@ from tests.support.kafka import consume, fresh_cluster
 from wristflow import DeliveryError, Publisher, WristflowError
 from wristflow.cluster.topics import ensure_topics
 from wristflow.localkafka import LocalKafka
+from wristflow.localkafka.jars import classpath
 from wristflow.messages.decode import decode_sample
 
 START = 1_772_438_400
@@ -79,12 +81,24 @@ def test_a_busy_port_gets_one_line():
 
 def test_a_failed_download_gets_one_line(tmp_path, absent_broker):
     settings = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
-    settings |= {
-        name: str(tmp_path / name) for name in ("XDG_CACHE_HOME", "JGO_CACHE_DIR", "M2_REPO")
-    }
+    settings |= {name: str(tmp_path / name) for name in ("XDG_CACHE_HOME", "M2_REPO")}
     settings["HTTPS_PROXY"] = f"http://{absent_broker}"
     done = wristflow("broker", "--port", 0, env=settings, check=False)
     assert done.returncode == 1
     notice, line = done.stderr.splitlines()
     assert notice.startswith("Downloading Apache Kafka")
     assert line.startswith("wristflow: could not download Kafka")
+
+
+def test_an_interrupted_download_is_completed_at_the_next_start(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    jars = [Path(each) for each in classpath().split(os.pathsep)]
+    for jar in jars[len(jars) // 2 :]:
+        assert jar.is_relative_to(tmp_path)
+        jar.unlink()
+    half = tmp_path / "half.jar"
+    half.write_bytes(b"PK")
+    (tmp_path / "wristflow" / "unfinished-download").write_text(str(half))
+    assert {Path(each) for each in classpath().split(os.pathsep)} == set(jars)
+    assert all(jar.exists() for jar in jars)
+    assert not half.exists()

@@ -3,6 +3,7 @@
 import fcntl
 import logging
 import os
+import shutil
 import sys
 import zipfile
 from collections.abc import Callable, Iterator
@@ -30,15 +31,17 @@ def classpath() -> str:
         listing.seek(0)
         jars = listing.read().splitlines()
         if not jars or not all(map(zipfile.is_zipfile, jars)):
-            jars = _download(cache / "unfinished-download")
+            jars = _download(cache)
             listing.truncate(0)
             listing.write("\n".join(jars))
     return os.pathsep.join(jars)
 
 
-def _download(note: Path) -> list[str]:
+def _download(cache: Path) -> list[str]:
     import jgo
     from jgo.maven import Artifact, PythonResolver
+
+    note, links = cache / "unfinished-download", cache / f"kafka-{KAFKA_VERSION}"
 
     class Resolver(PythonResolver):
         """jgo takes half a file for a whole one, so we note which file is on its way."""
@@ -52,6 +55,8 @@ def _download(note: Path) -> list[str]:
     if note.exists() and (unfinished := note.read_text(encoding="utf-8")):
         Path(unfinished).unlink(missing_ok=True)
         note.unlink()
+    # jgo would also take a half-filled folder of links for a whole one. The files stay in ~/.m2.
+    shutil.rmtree(links, ignore_errors=True)
     logging.getLogger("jgo").addHandler(logging.NullHandler())
     logging.getLogger("urllib3").addHandler(logging.NullHandler())
     print(
@@ -62,7 +67,9 @@ def _download(note: Path) -> list[str]:
     jars: dict[str, Path] = {}
     try:
         for artifact in _ARTIFACTS:
-            built = jgo.build(artifact, resolver=Resolver(progress_callback=progress.of_file))
+            built = jgo.build(
+                artifact, cache_dir=links, resolver=Resolver(progress_callback=progress.of_file)
+            )
             jars = {jar.name: jar for jar in built.all_jars} | jars
     except Exception as error:  # jgo passes on whatever its HTTP and XML libraries raise.
         raise WristflowError(
@@ -73,9 +80,7 @@ def _download(note: Path) -> list[str]:
         progress.end()
     for jar in jars.values():
         if not zipfile.is_zipfile(jar):
-            raise WristflowError(
-                f"{jar} is damaged; delete its folder and its copy in ~/.m2, then try again"
-            )
+            raise WristflowError(f"{jar.name} is damaged; delete it under ~/.m2, then try again")
     return [str(jar) for jar in jars.values()]
 
 
