@@ -8,6 +8,10 @@ COPY services services
 RUN python -m venv /opt/wristflow \
     && /opt/wristflow/bin/pip install --no-cache-dir --constraint constraints.txt . \
     && /opt/wristflow/bin/pip uninstall --yes pip setuptools
+# Large parts of the dependencies that wristflow never loads.
+WORKDIR /opt/wristflow/lib/python3.11/site-packages
+RUN rm -rf numba/tests numba/cuda/tests numpy/*/tests onnxruntime/transformers \
+    pyarrow/include pyarrow/tests pyarrow/*flight*
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin wristflow

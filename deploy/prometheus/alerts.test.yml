@@ -249,7 +249,7 @@ tests:
   - name: drift that lasts a day, beside a windower that reports none
     interval: 5m
     input_series:
-      - {series: 'wristflow_state_drift_ratio{instance="scorer"}', values: 0.1x23 0.4x300}
+      - {series: 'wristflow_state_drift_ratio{instance="scorer"}', values: 0.1x23 0.3x300}
       - {series: 'wristflow_state_drift_ratio{instance="windower"}', values: NaN+0x324}
     alert_rule_test:
       - {eval_time: 25h, alertname: WristflowDrift}

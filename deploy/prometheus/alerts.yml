@@ -157,7 +157,7 @@ groups:
           runbook: docs/runbook.md#wristflowmodelsdiffer
 
       - alert: WristflowDrift
-        expr: max(wristflow_state_drift_ratio >= 0) > 0.3
+        expr: max(wristflow_state_drift_ratio >= 0) > 0.2
         for: 1d
         labels: {severity: warning}
         annotations:

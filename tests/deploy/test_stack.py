@@ -109,7 +109,8 @@ def test_the_headline_panels_show_what_runs(labelled):
         return labelled["prometheus"].values(panels[title]["targets"][0]["expr"])
 
     wait_until(lambda: shown("Devices")[0] >= DEVICES, "the devices")
-    assert (shown("Windowers ready"), shown("Scorers ready"), shown("Alerts")) == ([3], [1], [0])
+    for title, value in {"Windowers ready": 3, "Scorers ready": 1, "Alerts": 0}.items():
+        wait_until(lambda title=title, value=value: shown(title) == [value], f"{title}: {value}")
 
 
 def test_alerts_and_panels_select_only_series_that_workers_serve(labelled):
