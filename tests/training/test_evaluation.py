@@ -133,6 +133,13 @@ def test_the_file_holds_each_class_picture_and_the_state_distribution(tmp_path):
     assert metadata.training.windows == {"desk": 1, "up": 3}
 
 
+def test_the_seed_alone_decides_the_file(counts_folder):
+    corpora = [corpus_of(counts_folder, method="scrts", seed=seed) for seed in (1, 1, 2)]
+    first, again, other = (export(corpus, fit(corpus), "mine") for corpus in corpora)
+    assert first == again
+    assert Model(first).metadata.graph_sha256 != Model(other).metadata.graph_sha256
+
+
 def test_a_graph_that_differs_from_the_trained_model_is_not_written(counts_folder):
     corpus = corpus_of(counts_folder, **TREES)
     fitted = fit(corpus)

@@ -67,9 +67,10 @@ def evaluate(
         raise WristflowError(
             "--model brings its own recipe; leave out either it or the recipe flags"
         )
-    if json and json != _STANDARD_OUTPUT:
-        check_writable(json)
     data = load_dataset(dataset, reading, labels)
+    if json and json != _STANDARD_OUTPUT:
+        data.check_not_own(json)
+        check_writable(json)
     given = load_model(model) if model else None
     if given:
         _check_classes(given, data)

@@ -51,6 +51,7 @@ def train(
     name = _model_name(name, out)
     data = load_dataset(dataset, reading, labels)
     settings = choose_settings(data, **choices)
+    data.check_not_own(out)
     check_writable(out)
     report = None
     with studying(data, settings) as (corpus, progress):

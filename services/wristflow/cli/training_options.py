@@ -27,7 +27,6 @@ DatasetArgument = Annotated[
 LabelsOption = Annotated[
     Path | None, typer.Option(help="A table of person,start,end,label, in place of labels.csv.")
 ]
-_NO_ZONE = "no time zone, so no local clock; list one in recordings.csv, or pass --timezone"
 
 
 def _flag(text: str, *names: str, **settings: Any) -> Any:
@@ -166,8 +165,6 @@ def _descriptions(corpus: "Corpus") -> Iterator[str]:
     for steps in corpus.steps:
         for text in (steps.description, *steps.notes):
             files.setdefault(text, []).append(steps.source.path.name)
-        if steps.timezone is None and corpus.settings.signal == "counts":
-            files.setdefault(_NO_ZONE, []).append(steps.source.path.name)
     for text, names in files.items():
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         yield f"{names[0]}{more}: {text}"

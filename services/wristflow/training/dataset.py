@@ -41,6 +41,12 @@ class Dataset:
     credit: str
     notes: list[str]
     """What was assumed or left out, for the user to read. It grows as recordings are read."""
+    files: tuple[Path, ...] = ()
+    """Its tables and all its recordings."""
+
+    def check_not_own(self, output: Path) -> None:
+        if output.exists() and any(map(output.samefile, self.files)):
+            raise WristflowError(f"{output}: this is one of the data set's files; write elsewhere")
 
     @property
     def people(self) -> list[str]:
@@ -50,7 +56,7 @@ class Dataset:
     def labels(self) -> list[str]:
         return sorted({span.label for spans in self.diary.values() for span in spans})
 
-    def classes(self, window_s: int = 60, positive: str | None = None) -> tuple[str, ...]:
+    def classes(self, window_s: int, positive: str | None = None) -> tuple[str, ...]:
         """The labels that some window takes, by name; but of two, the one looked for first."""
         names = self.labels
         if positive is not None and positive not in names:
@@ -118,6 +124,7 @@ def load_dataset(
         {person: spans for person, spans in diary.items() if person in zones},
         credit.read_text("utf-8-sig", errors="replace").strip() if credit else "",
         notes,
+        (labels, listing or labels, *(source.path for source in sources)),
     )
 
 
