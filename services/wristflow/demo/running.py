@@ -26,6 +26,7 @@ from wristflow.model.bundle import Model, load_model
 from wristflow.recordings import Recording
 from wristflow.recordings.recording import naming
 from wristflow.windowing.grid import stepper_for
+from wristflow.windowing.machine import Windower
 
 _PARTITIONS = 3
 
@@ -47,12 +48,15 @@ class Demo:
         self._check(model)
         count = 0 if self.recordings else DEFAULT_WEARERS
         wearers = [Wearer(number, self.timezone) for number in range(count)]
+        # The first time, this fills the workers' cache of machine code while Kafka starts.
+        compiling = _in_background(Windower(model.spec).warm_up)
         with ExitStack() as stack:
             kafka, cluster = None, self.cluster
             if self.own_kafka:
                 print("Starting a local Kafka", file=sys.stderr)
                 kafka = stack.enter_context(LocalKafka())
                 cluster = Cluster(kafka.brokers, cluster.prefix, cluster.partitions or _PARTITIONS)
+            compiling.result()
             deadline = time.monotonic() + (self.duration_s or math.inf)
             cluster = replace(cluster, partitions=ensure_topics(cluster))
             path = str(Path(self.model).absolute()) if Path(self.model).is_file() else self.model

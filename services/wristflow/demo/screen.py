@@ -56,7 +56,6 @@ class Screen:
 
     def _picture(self, most_rows: int | None) -> Group:
         if self._board.is_empty:
-            waiting = "Waiting for the workers. On their first start they compile their loops."
-            return Group("", self._title, Text(waiting, "dim"))
+            return Group("", self._title, Text("Waiting for the first labels", "dim"))
         table = self._board.table(self._console.width, most_rows)
         return Group("", self._title, table, self._board.legend())
