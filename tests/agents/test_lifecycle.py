@@ -120,9 +120,10 @@ def progress(office, **changes):
         (struct.pack("<B?qqq", 1, True, 0, -1, 0) + b"\x63", {}, "run the newer wristflow"),
         (b"\x01", {}, "damaged"),
         (None, {"next_offset": "soon"}, "damaged"),
+        (None, {"devices": 3}, "0 of its 3 devices"),
     ],
 )
-def test_state_that_is_newer_or_damaged_stops_the_start(
+def test_state_that_is_newer_damaged_or_incomplete_stops_the_start(
     cluster, workers, office, device, changes, words
 ):
     ensure_topics(cluster)

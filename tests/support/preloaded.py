@@ -10,7 +10,6 @@ import wristflow.agents.worker
 import wristflow.cli.main  # noqa: F401
 from wristflow.agents.windower import warm_up
 from wristflow.features.spec import FeatureSpec
-from wristflow.windowing.machine import Windower
 
 _SPEC = {"signal": "counts", "epoch_s": 60, "window_s": 3_600, "method": "scrts"}
-warm_up(Windower(FeatureSpec(**_SPEC, params={"cut_points": [0, 100, 200]})))
+warm_up(FeatureSpec(**_SPEC, params={"cut_points": [0, 100, 200]}))

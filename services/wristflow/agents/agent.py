@@ -17,14 +17,14 @@ from typing import ClassVar, Generic, TypeVar
 from aiokafka import TopicPartition, errors
 
 from wristflow.agents import metrics
-from wristflow.agents.clients import group_settings, output_producer
+from wristflow.agents.clients import WILL_NOT_PASS, group_settings, output_producer, refused
 from wristflow.agents.insides import Fetch, Member, Positions
 from wristflow.agents.outbox import Outbox
 from wristflow.agents.partition import Partition
 from wristflow.agents.settings import Settings
 from wristflow.agents.tasks import close_quietly, first_of, set_or_timeout, without_stray_cancels
 from wristflow.cluster.settings import Cluster
-from wristflow.errors import Reason, WristflowError
+from wristflow.errors import Reason
 from wristflow.model.bundle import Model
 
 log = logging.getLogger(__name__)
@@ -35,18 +35,6 @@ HANDOVER_S = 5.0
 STUCK_S = 300.0
 _MAX_CHECKPOINT_S = 60.0
 _CHECKPOINT_SHARE = 0.05
-
-_WILL_NOT_PASS = (
-    errors.ClusterAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.TopicAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.InvalidSessionTimeoutError,
-    errors.InconsistentGroupProtocolError,
-    errors.MessageSizeTooLargeError,
-    errors.RecordListTooLargeError,
-    errors.UnsupportedCodecError,
-)
 
 P = TypeVar("P", bound=Partition)
 
@@ -139,7 +127,7 @@ class Agent(ABC, Generic[P]):
         self._hands_free.set()
 
     def fetch_failed(self, where: TopicPartition | None, error: errors.KafkaError) -> None:
-        if isinstance(error, _WILL_NOT_PASS):
+        if isinstance(error, WILL_NOT_PASS):
             self._fail(error)
         elif where is None:
             log.warning("%s: no word from its group (%s)", self.name, type(error).__name__)
@@ -148,11 +136,8 @@ class Agent(ABC, Generic[P]):
 
     def _fail(self, error: BaseException) -> None:
         """Stop the worker, and make nothing more durable: what is held may be half changed."""
-        if isinstance(error, _WILL_NOT_PASS):
-            error = WristflowError(
-                f"Kafka refuses the {self.name} ({error}); check the ACLs in docs/security.md, "
-                "the topics' settings and --session-timeout-s, then start again: nothing is lost"
-            )
+        if isinstance(error, WILL_NOT_PASS):
+            error = refused(self.name, error)
         self.failure = self.failure or error
         self._put_down()
         self.open.clear()
@@ -194,7 +179,7 @@ class Agent(ABC, Generic[P]):
                 with without_stray_cancels():
                     await self._hold(number)
             except (errors.KafkaError, TimeoutError, OSError) as error:
-                if isinstance(error, _WILL_NOT_PASS):
+                if isinstance(error, WILL_NOT_PASS):
                     return self._fail(error)
                 cause = type(error).__name__
                 log.warning("%s: taking partition %d up afresh (%s)", self.name, number, cause)

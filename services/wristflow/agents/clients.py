@@ -5,14 +5,35 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
 from wristflow.agents.insides import close_connections
 from wristflow.agents.tasks import close_quietly
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
+from wristflow.errors import WristflowError
 
 _REQUEST_TIMEOUT_MS = 30_000
 _STALL_S = 30
+
+WILL_NOT_PASS = (
+    errors.ClusterAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.TopicAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+    errors.InvalidSessionTimeoutError,
+    errors.InconsistentGroupProtocolError,
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.UnsupportedCodecError,
+)
+"""The errors that no retry cures."""
+
+
+def refused(agent: str, error: BaseException) -> WristflowError:
+    return WristflowError(
+        f"Kafka refuses the {agent} ({error}); check the ACLs in docs/security.md, the topics' "
+        "settings and --session-timeout-s, then start again: nothing is lost"
+    )
 
 
 def group_settings(cluster: Cluster, agent: str, session_timeout_s: float) -> dict[str, Any]:

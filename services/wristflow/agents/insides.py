@@ -229,8 +229,9 @@ class Member(faust.App):
         member = self._thread._consumer._coordinator.member_id
         unbroken = self._membership == (member, generation_id - 1)
         self._membership = (member, generation_id)
-        await self.reader.assigned({tp.partition for tp in assigned}, unbroken)
         await super()._on_partitions_assigned(assigned, generation_id)
+        # Only now: Faust empties the streams as it resumes them, and would drop a fetch in hand.
+        await self.reader.assigned({tp.partition for tp in assigned}, unbroken)
 
     def is_trusted(self) -> bool:
         """Whether it is too soon for the group to have given our partitions to another."""

@@ -38,6 +38,15 @@ def _check_features(progress: Progress, model: Model) -> None:
         )
 
 
+def _check_whole(shard: Shard, progress: Progress, partition: int) -> None:
+    found = sum(not is_forgotten(value) for value in shard.values.values())
+    if found < progress.devices:
+        raise UnusableState(
+            f"partition {partition} of the changelog has {found:,} of its {progress.devices:,} "
+            "devices, so records were deleted from it; restore the topic"
+        )
+
+
 async def check_before_joining(cluster: Cluster, partitions: int, model: Model) -> None:
     """Refuse unusable state without taking any partition from the workers that are running."""
     logs = [TopicPartition(cluster.topics.changelog, number) for number in range(partitions)]
@@ -76,6 +85,7 @@ async def recover(
         if progress is not None:
             _check_features(progress, model)
             bounds.check(progress.next_offset)
+            _check_whole(shard, progress, source.partition)
     except UnusableState:
         if not reset:
             raise

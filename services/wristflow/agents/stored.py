@@ -34,6 +34,9 @@ class Progress(msgspec.Struct):
     fingerprint: str
     model: str
     next_offset: int
+    devices: int = 0
+    """That have a state. Fewer in the changelog mean that it has lost some."""
+
     applied: int = 0
     duplicates: int = 0
     refused: int = 0

@@ -24,6 +24,7 @@ from wristflow.agents.stored import PROGRESS_KEY, encode_progress
 from wristflow.agents.table import Shard, StateTable
 from wristflow.agents.tasks import first_of, set_or_timeout
 from wristflow.cluster.settings import Cluster
+from wristflow.features.spec import FeatureSpec
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.encode import encode_chunk
@@ -73,6 +74,7 @@ class _Samples(Partition):
         if offset == self._saved_offset:
             return 0
         devices = self.processor.cache.snapshot()
+        self.processor.progress.devices = self.processor.cache.count
         progress = encode_progress(self.processor.progress)
 
         def changes() -> Iterator[tuple[bytes, bytes]]:
@@ -93,7 +95,6 @@ class WindowingAgent(Agent[_Samples]):
         machine = Windower(
             model.spec, grace_s=settings.grace_s, provisional_every_s=settings.provisional_every_s
         )
-        warm_up(machine)
         self._job = Job(machine, cluster.topics, partitions, settings)
         self.table = StateTable(self.app, cluster)
         for final in ("true", "false"):
@@ -136,9 +137,9 @@ class WindowingAgent(Agent[_Samples]):
         metrics.STATE_BYTES.set(sum(cache.saved_bytes for cache in caches))
 
 
-def warm_up(machine: Windower) -> None:
+def warm_up(spec: FeatureSpec) -> None:
     """Compile the signal loops now, and not while a partition waits."""
-    machine.warm_up()
+    Windower(spec).warm_up()
     lying_still = Regular(EARLIEST_TIME, 30.0, np.tile([0.0, 0.0, 1.0], (300, 1)))
     for encode in (encode_chunk, encode_binary):
         decode_sample(None, encode("warm-up", lying_still), None)

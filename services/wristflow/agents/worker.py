@@ -13,12 +13,13 @@ from typing import Any, TypeVar
 from aiokafka.errors import KafkaError
 
 from wristflow.agents.agent import Agent
+from wristflow.agents.clients import WILL_NOT_PASS, refused
 from wristflow.agents.endpoint import serve
 from wristflow.agents.recovery import check_before_joining
 from wristflow.agents.scorer import Scorer
 from wristflow.agents.settings import Settings
 from wristflow.agents.tasks import first_of, without_stray_cancels
-from wristflow.agents.windower import WindowingAgent
+from wristflow.agents.windower import WindowingAgent, warm_up
 from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics
@@ -93,6 +94,9 @@ class Worker:
 
     async def _work(self) -> None:
         partitions = await self._wait_for_kafka()
+        self._not_ready = "starting"
+        if "windower" in self._names:  # The first time takes long, and a signal must be heard.
+            await _in_background(lambda: warm_up(self._model.spec))
         self._agents = [
             AGENTS[name](self._cluster, partitions, self._model, self._settings)
             for name in self._names
@@ -115,6 +119,8 @@ class Worker:
                     with without_stray_cancels():
                         await check_before_joining(self._cluster, partitions, self._model)
                 return partitions
+            except WILL_NOT_PASS as error:
+                raise refused("windower", error) from error
             except (Unreachable, KafkaError, OSError) as error:
                 self._not_ready = "waiting for Kafka"
                 if told != (told := str(error) or type(error).__name__):
