@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wristflow.cli.reading import with_reading
+from wristflow.cli.reading import utf8_stdout, with_reading
 from wristflow.cli.training_options import (
     DatasetArgument,
     LabelsOption,
@@ -98,15 +98,16 @@ def explain(
         if "page" in paths:
             pictures = contents["classes"], contents["window"]
             contents["page"] = page(dataset.resolve().name, classes, comparison, *pictures).encode()
+    stdout = utf8_stdout()
     for kind, path in paths.items():
         try:
             path.write_bytes(contents[kind])
         except OSError as error:
             raise WristflowError(f"{path}: {error.strerror}; choose another --out") from None
-        print(printable(f"Wrote {path}"))
+        print(printable(f"Wrote {path}"), file=stdout)
     if "window" in contents:
         for who, what in [("Window", subject.title), *verdicts(comparison)]:
-            print(printable(f"{who}: {what}"))
+            print(printable(f"{who}: {what}"), file=stdout)
 
 
 def _paths(out: Path, window_named: bool) -> dict[str, Path]:

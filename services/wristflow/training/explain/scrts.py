@@ -33,7 +33,7 @@ class ScrtsPicture(Picture):
         self.guide = (
             f"Each value is in one of {len(self._states)} states, by its magnitude in "
             f"{unit_of(spec)}: state {starts}. A state's probability is its share of the time. "
-            "Its weight is that share, less the more its values lie towards its edges. "
+            "For its weight, a value counts fully at the state's middle and not at all at an edge. "
             "Transitions show which state comes next; a window that never enters a state counts "
             "as 0 there, so the bars out of a rare state add up to less than 1."
         )
