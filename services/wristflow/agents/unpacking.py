@@ -13,7 +13,7 @@ from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
-from wristflow.agents.batches import Batch
+from wristflow.agents.batches import Batch, KafkaRecord
 
 BATCH_RECORDS = 256
 _BATCH_BYTES = 2**19
@@ -80,7 +80,8 @@ def unpack(where: TopicPartition, start: int, log_end: int, result: Any) -> list
     records = result._partition_records
     records._consumer_record = _as_it_is
     batches: list[Batch] = []
-    part, size, total = [], 0, 0
+    part: list[KafkaRecord] = []
+    size = total = 0
 
     def cut() -> None:
         nonlocal start, part, size, total
