@@ -28,6 +28,7 @@ x-worker: &worker
   environment:
     WRISTFLOW_BROKERS: kafka:19092
     WRISTFLOW_MODEL: ${WRISTFLOW_MODEL:-office}
+    WRISTFLOW_RESET_STATE: ${WRISTFLOW_RESET_STATE:-false}
     WRISTFLOW_LOG_FORMAT: ${WRISTFLOW_LOG_FORMAT:-json}
     WRISTFLOW_METRICS_HOST: 0.0.0.0
     WRISTFLOW_METRICS_PORT: "9464"
@@ -81,6 +82,8 @@ services:
   windower:
     <<: *worker
     command: [windower]
+    deploy:
+      replicas: ${WINDOWERS:-1}
 
   scorer:
     <<: *worker

@@ -96,6 +96,10 @@ def test_replicas_of_a_worker_share_no_name_port_or_volume(base, name):
     ]
 
 
+def test_the_number_of_windowers_can_be_kept_in_a_variable():
+    assert services(WINDOWERS="3")["windower"]["deploy"]["replicas"] == 3
+
+
 def test_every_variable_is_a_setting_of_its_command(base):
     """A misspelt variable would be ignored without a word."""
     ours = [service for service in base.values() if "build" in service]
