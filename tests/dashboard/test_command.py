@@ -2,7 +2,6 @@
 
 import json
 import socket
-import subprocess
 import time
 from contextlib import closing
 
@@ -11,7 +10,6 @@ from kafka import KafkaProducer
 
 from tests.support.cli import wristflow
 from tests.support.dashboard import prediction, running_dashboard, this_hour
-from tests.support.needs import need_program
 from wristflow.dashboard.access import Access
 from wristflow.errors import WristflowError
 
@@ -40,19 +38,6 @@ def test_a_mistake_gets_one_line(flags, told, absent_broker):
     assert (done.returncode, done.stdout) == (1, "")
     [line] = done.stderr.splitlines()
     assert told in line
-
-
-def test_a_header_name_that_is_not_utf8_does_not_stop_it(topics):
-    kcat = [need_program("kcat"), "-P", "-b", topics.brokers, "-t", topics.topics.predictions]
-
-    def write(lines, *flags):
-        subprocess.run([*kcat, "-p", "0", *flags], input=lines, text=True, check=True, timeout=120)
-
-    write("junk\n" * 3, "-H", b"\xff=1")
-    write(json.dumps(prediction("between", this_hour())))
-    write("junk\n" * 3, "-H", b"\xff=1")
-    with running_dashboard(topics) as dashboard:
-        assert dashboard.device_ids() == ["between"]
 
 
 def test_replay_days_leaves_out_what_was_published_before(topics):

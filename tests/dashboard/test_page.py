@@ -1,7 +1,9 @@
 """The page in Chromium, fed by real Kafka with results that the tests wrote."""
 
 import csv
+import json
 import re
+import subprocess
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -19,6 +21,7 @@ from tests.support.dashboard import (
     window,
 )
 from tests.support.kafka import fresh_cluster, produce
+from tests.support.needs import need_program
 from wristflow.cluster.topics import ensure_topics
 from wristflow.model.bundle import load_model
 
@@ -44,12 +47,18 @@ def filled(broker, office):
     for topic in cluster.topics.predictions, cluster.topics.windows, cluster.topics.dead_letters:
         produce(cluster, topic, [(b"k", b"\xff junk"), (b"k", None)])
     send(
-        cluster, "predictions", [prediction(f"w{n}", at("2003-01-01T00:00Z")) for n in range(9_998)]
+        cluster, "predictions", [prediction(f"w{n}", at("2003-01-01T00:00Z")) for n in range(9_997)]
     )
     send(cluster, "predictions", [*day, prediction(MARKUP, MONDAY, **madrid)])
     like_office = office.metadata.typical["office"].model_dump()
     send(cluster, "windows", [window("sim-ana", MONDAY + 9 * HOUR, scrts=like_office)])
     send(cluster, "dead_letters", [dead_letter(MARKUP, 1, "late", detail=MARKUP)])
+    # A header name that is not UTF-8 stops aiokafka: once in mid-log, and once at a log's end.
+    for topic in cluster.topics.predictions, cluster.topics.windows:
+        kcat = [need_program("kcat"), "-P", "-b", broker, "-t", topic, "-k", "k", "-H", b"\xff=1"]
+        subprocess.run([*kcat, "-p", "0"], input=b"junk\n" * 3, check=True, timeout=120)
+    last = json.dumps(prediction("w9997", at("2003-01-01T00:00Z"))).encode()
+    produce(cluster, cluster.topics.predictions, [(b"w9997", last, 0)])
     with running_dashboard(cluster) as dashboard:
         yield dashboard
 

@@ -21,6 +21,7 @@ from wristflow.dashboard.rows import NotFound
 from wristflow.dashboard.windows import explain, history
 from wristflow.errors import REMEDIES, Reason
 from wristflow.messages.binary import encode_binary
+from wristflow.messages.results import Prediction
 from wristflow.signal.chunks import Regular
 
 NINE = at("2026-03-02T09:00Z")
@@ -65,6 +66,34 @@ def test_repeats_in_any_order_end_on_the_final_result(new_store, revisions):
         "predictions", *(prediction("w1", NINE, revision=r, final=r == 60) for r in revisions)
     )
     assert [(each.final, each.revision) for each in held(store)] == [(True, 60)]
+
+
+RESULTS = st.builds(
+    prediction,
+    st.sampled_from(["w1", "w2"]),
+    st.sampled_from([NINE, NINE - HOUR]),
+    final=st.booleans(),
+    revision=st.sampled_from([-1, 10, 20]),  # The first is junk.
+    model=st.sampled_from(["a@1", "b@2"]),
+)
+
+
+@given(st.lists(st.one_of(RESULTS, RESULTS, st.just(forgotten("w1"))), min_size=6, max_size=30))
+def test_a_batch_ends_as_its_records_would_one_by_one(new_store, messages):
+    winners = {}
+    for message in messages:
+        if "type" in message:
+            winners = {key: each for key, each in winners.items() if each.device_id != "w1"}
+        elif message["revision"] >= 0:
+            result = Prediction(**message)
+            key = (result.device_id, result.window_start)
+            if key not in winners or result.supersedes(winners[key]):
+                winners[key] = result
+    store = new_store()
+    store.feed("predictions", *messages)
+    devices = fleet(store, FleetQuestion(), NOW).devices
+    kept = [result for device in devices for result in held(store, device.device_id)]
+    assert kept == [winners[key] for key in sorted(winners)]
 
 
 def test_a_picture_is_shown_only_with_the_label_that_was_made_from_it(store):
@@ -129,6 +158,8 @@ JUNK = [
     b"",
     b"\xff\xfe",
     b"[" * 10_000,
+    b'{"a":' + b"[" * 100_000,
+    b'{"device_id":"\xff","window_start":"","final":true}',
     b"null",
     {"device_id": "w1"},
     forgotten(""),

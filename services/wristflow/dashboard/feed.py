@@ -87,7 +87,8 @@ class Feed:
             consumer.seek(partition, position)
         missing = sorted(self._sources.keys() - {partition.topic for partition in partitions})
         self._tell(
-            f"waiting for a worker to create {', '.join(missing)}; if one runs, check --prefix"
+            f"waiting for a worker to create {', '.join(missing)}; "
+            "if one runs, check --prefix and the ACLs"
             if missing
             else f"reading {self._cluster.prefix}.* at {self._cluster.brokers}"
         )

@@ -2,9 +2,11 @@
 
 import json
 import re
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Literal
+
+import msgspec
 
 from wristflow.dashboard import limits
 from wristflow.messages import binary
@@ -49,8 +51,52 @@ class Refused:
     named_device: str | None
 
 
-def read(record: Record, now: float) -> Prediction | Window | Forgotten | Refused:
-    """The record's message. Raises ValueError for junk."""
+Message = Prediction | Window | Forgotten | Refused
+
+
+class _Heading(msgspec.Struct):
+    """Enough of a result to tell which window it is for, at a fraction of the cost."""
+
+    device_id: str
+    window_start: str
+    final: bool
+
+
+_HEADING = msgspec.json.Decoder(_Heading)
+
+
+def read_batch(records: Sequence[Record], now: float) -> list[tuple[Record, Message | None]]:
+    """Each record with its message, or None for junk, in order.
+
+    Most of a replay is provisional results whose final one follows. Those are left out unread.
+    """
+    finished: set[tuple[Source, str, str]] = set()
+    batch: list[tuple[Record, Message | None]] = []
+    for record in reversed(records):
+        heading = _heading(record)
+        window = heading and (record.source, heading.device_id, heading.window_start)
+        if heading and not heading.final and window in finished:
+            continue
+        try:
+            message = _read(record, now)
+        except (ValueError, OverflowError):
+            message = None
+        if window and isinstance(message, WindowResult) and message.final:
+            finished.add(window)
+        batch.append((record, message))
+    return batch[::-1]
+
+
+def _heading(record: Record) -> _Heading | None:
+    if record.source == "dead_letters":
+        return None
+    try:
+        return _HEADING.decode(record.value or b"")
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+
+
+def _read(record: Record, now: float) -> Message:
     value = record.value or b""
     if record.source == "dead_letters":
         return _refused(DeadLetter.model_validate_json(value))

@@ -5,14 +5,14 @@ import json
 import re
 import secrets
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import msgspec
 
 from wristflow.dashboard import limits
 from wristflow.dashboard.database import Quota, open_database
-from wristflow.dashboard.records import Record, Refused, Source, read
+from wristflow.dashboard.records import Record, Refused, Source, read_batch
 from wristflow.messages.results import Forgotten, Prediction, Window
 
 # Final beats provisional; then, between models the later record wins, and within one
@@ -74,15 +74,13 @@ class Store:
         digest = hashlib.blake2b(device_id.encode(), digest_size=8, key=self._secret).digest()
         return int.from_bytes(digest, signed=True)
 
-    def apply(self, records: Iterable[Record], now: float) -> Changes:
+    def apply(self, records: Sequence[Record], now: float) -> Changes:
         """Each topic must come in order for each device; the topics may interleave in any way."""
         changes = Changes()
         touched: set[str] = set()
         with self.database:
-            for record in records:
-                try:
-                    message = read(record, now)
-                except (ValueError, OverflowError):
+            for record, message in read_batch(records, now):
+                if message is None:
                     self.skipped += 1
                     changes.first_junk = changes.first_junk or record.source
                     continue
