@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
-from tests.support.cli import wristflow
 from tests.support.datasets import HOUR, MONDAY, corpus_of, raw_dataset, write_counts, write_tables
 from wristflow.cli.main import app
 from wristflow.errors import WristflowError
@@ -46,10 +45,10 @@ def classes_of(folder, **choices):
     return Classes(corpus, fit_spec(corpus, np.ones(len(corpus.rows.starts), dtype=bool)))
 
 
-def test_the_report_holds_its_pictures_and_keeps_names_as_text(diary, tmp_path):
-    done = wristflow("explain", diary, cwd=tmp_path)
-    assert "Diary: office" in done.stdout
-    assert "Warning" not in done.stderr
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_report_holds_its_pictures_and_keeps_names_as_text(diary, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "Diary: office" in explain(diary)
     page = (tmp_path / "explain.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert r"&lt;script&gt;x&lt;/script&gt; $\frac$ 散歩" in page
