@@ -16,7 +16,7 @@ COUNTS_HZ = 30
 NATIVE_RATES_HZ = frozenset(range(30, 101, 10))
 """The rates that the method itself brings to 30 Hz. Any other is interpolated first."""
 
-_NUMERATOR = (
+NUMERATOR = (
     -0.009341062898525,
     -0.02547028965936,
     -0.004235264826105,
@@ -26,7 +26,7 @@ _NUMERATOR = (
     -0.02291739062315,
     -0.00678816386231,
 )
-_DENOMINATOR = (
+DENOMINATOR = (
     1.0,
     -3.63367395910957,
     5.03689812757486,
@@ -37,8 +37,8 @@ _DENOMINATOR = (
     0.0194913020589,
 )
 _ORDER = 7
-_STEADY_GAIN = sum(_NUMERATOR) / sum(_DENOMINATOR)
-_GAIN = (3 / 4096) / (2.6 / 256) * 237.5
+_STEADY_GAIN = sum(NUMERATOR) / sum(DENOMINATOR)
+GAIN = (3 / 4096) / (2.6 / 256) * 237.5
 _LOW_PASS_A, _LOW_PASS_B = math.pi / (math.pi + 6), (math.pi - 6) / (math.pi + 6)
 _SAMPLE_TICKS = TICKS_PER_S // COUNTS_HZ
 
@@ -103,7 +103,7 @@ def _to_30hz(state: FloatArray, values: FloatArray, rate_hz: int, seen: int) -> 
 @compiled
 def _tenths(state: FloatArray, values: FloatArray, lfe: bool) -> FloatArray:
     """Band-pass 30 Hz signal, rectify it, and average each three values."""
-    b, a = _NUMERATOR, _DENOMINATOR
+    b, a = NUMERATOR, DENOMINATOR
     waiting = int(state[_IN_TENTH])
     tenths = np.empty(((waiting + len(values)) // 3, 3))
     if len(values) and not state[_STARTED]:
@@ -123,7 +123,7 @@ def _tenths(state: FloatArray, values: FloatArray, lfe: bool) -> FloatArray:
             z4 = z5 + b[5] * x - a[5] * y
             z5 = z6 + b[6] * x - a[6] * y
             z6 = b[7] * x - a[7] * y
-            level = int(min(abs(y * _GAIN), 128.0))
+            level = int(min(abs(y * GAIN), 128.0))
             below_threshold = max(level - 1, 0) if lfe else 0
             total += level if level >= 4 else below_threshold
             in_tenth += 1
@@ -144,6 +144,6 @@ def _start_steady(state: FloatArray, values: FloatArray) -> None:
         x = np.rint(values[0, axis] * 1000) / 1000
         delay = 0.0
         for tap in range(_ORDER, 0, -1):
-            delay += _NUMERATOR[tap] - _DENOMINATOR[tap] * _STEADY_GAIN
+            delay += NUMERATOR[tap] - DENOMINATOR[tap] * _STEADY_GAIN
             state[_DELAYS + axis * _ORDER + tap - 1] = delay * x
     state[_STARTED] = 1.0

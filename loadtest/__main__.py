@@ -1,0 +1,85 @@
+"""Load test wristflow, on a local broker or on your own. Its topics are removed at the end."""
+
+import argparse
+import logging
+import sys
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from loadtest import backlog, steady
+from loadtest.report import Report
+from loadtest.rig import Rig, say
+from wristflow.cluster.settings import Cluster
+from wristflow.errors import WristflowError
+from wristflow.localkafka import LocalKafka
+from wristflow.localkafka.children import Children
+from wristflow.model.bundle import load_model
+
+USUAL = ("peers", "steady")
+PARTS = (*USUAL, "lockstep", "devices", "shapes", "soak")
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < 1e6:
+        raise argparse.ArgumentTypeError("give a number above 0")
+    return float(text)
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m loadtest", description=__doc__)
+    add = parser.add_argument
+    add("parts", nargs="*", help=f"of {', '.join(PARTS)}, or all; by default {', '.join(USUAL)}")
+    add("--brokers", help="HOST:PORT; security is read from the WRISTFLOW_* variables")
+    add("--size", type=_positive, default=1.0, help="scales the number of devices")
+    add("--rounds", type=int, choices=range(1, 100), metavar="N", default=5, help="of peers")
+    add("--soak-minutes", type=int, choices=range(2, 1_441), metavar="N", default=20)
+    add("--limit-minutes", type=_positive, default=60, help="when the run is given up")
+    add("--out", type=Path, default=Path("build/loadtest"), help="for the JSON and the plot")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {*PARTS, "all"}:
+        parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(PARTS)}, or all")
+    arguments.parts = PARTS if "all" in arguments.parts else arguments.parts or USUAL
+    return arguments
+
+
+def _run_part(part: str, rig: Rig, report: Report, arguments: argparse.Namespace) -> None:
+    if part == "peers":
+        rows = backlog.against_peers(rig, arguments.rounds)
+    elif part == "devices":
+        rows = backlog.many_devices(rig)
+    elif part == "shapes":
+        rows = backlog.other_shapes(rig)
+    elif part == "soak":
+        rows, report.moments[part] = steady.soak(rig, arguments.soak_minutes)
+    else:
+        lockstep = part == "lockstep"
+        row, moments = steady.steady_fleet(rig, "binary" if lockstep else "json", lockstep)
+        rows, report.moments[str(row["form"])] = [row], moments
+    report.add(part, rows)
+
+
+def main() -> None:
+    arguments = _arguments()
+    logging.disable(logging.ERROR)  # The clients remark on every topic that comes or goes.
+    deadline = time.monotonic() + arguments.limit_minutes * 60
+    report = Report(arguments.out)
+    with ExitStack() as stack:
+        if arguments.brokers:
+            cluster = replace(Cluster.from_environment(), brokers=arguments.brokers)
+        else:
+            cluster = Cluster(stack.enter_context(LocalKafka()).brokers)
+        rig = Rig(cluster, load_model(), stack.enter_context(Children()), deadline, arguments.size)
+        for part in arguments.parts:
+            _run_part(part, rig, report, arguments)
+    say(f"All output equals the offline path's. The figures are in {arguments.out}.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except WristflowError as error:
+        sys.exit(f"loadtest: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,167 @@
+"""Working off a backlog: the windower beside its peers, and in other shapes of load."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from statistics import median
+from typing import NamedTuple
+
+from loadtest.checking import Message, check, has_equal_scrts, is_equal, offline_windows
+from loadtest.fleet import HOUR, KINDS, RECORD_S, ZONE, EndingEarly, Fleet, Underway, key_of
+from loadtest.rig import Rig, Row, ours, peer, say
+from loadtest.topics import fill, read_all, scratch_topics, start_over
+from wristflow import Publisher
+from wristflow.cluster.settings import Cluster
+from wristflow.errors import WristflowError
+
+
+class Entry(NamedTuple):
+    name: str
+    form: str
+    command: Sequence[str]
+    matches: Callable[[Message, Message], bool] | None = is_equal
+
+
+QUIX = Entry("Quix Streams, pydantic and scipy", "json", peer("quix_scipy"), has_equal_scrts)
+WINDOWER = Entry("wristflow", "json", ours("windower"))
+ENTRIES = (
+    QUIX,
+    WINDOWER,
+    Entry("Quix Streams, our windowing", "json", peer("quix_ours")),
+    Entry("a bare consumer", "json", peer("bare"), None),
+    Entry("wristflow", "binary", ours("windower")),
+    Entry("Quix Streams, our windowing", "binary", peer("quix_ours")),
+    Entry("a bare consumer", "binary", peer("bare"), None),
+)
+
+
+def _race(rig: Rig, cluster: Cluster, fleet: Fleet, entry: Entry) -> Row:
+    with rig.running(cluster, entry.command) as contender:
+        row = rig.work_off([contender], fleet.devices * fleet.turns)
+    if entry.matches:
+        _check_windows(rig, cluster, fleet, entry)
+    return row
+
+
+def _check_windows(rig: Rig, cluster: Cluster, fleet: Fleet, entry: Entry = WINDOWER) -> None:
+    found = read_all(cluster, cluster.topics.windows)
+    check(entry.name, fleet, offline_windows(fleet, rig.model), found, entry.matches or is_equal)
+
+
+def _wearers_per_core(row: Row, record_s: float = RECORD_S) -> Row:
+    return row | {"wearers/core": 1e6 / float(row["CPU µs/record"]) * record_s}
+
+
+def against_peers(rig: Rig, rounds: int) -> list[Row]:
+    """Turn about on the same records, so that a slow minute of the machine falls on all."""
+    if rig.cluster.client_settings().get("security_protocol", "PLAINTEXT") != "PLAINTEXT":
+        raise WristflowError("the peers run on plain listeners only; leave out the part `peers`")
+    fleet = Fleet(rig.devices(1_000), 120, HOUR - 120 * RECORD_S)
+    runs: dict[int, list[Row]] = {index: [] for index in range(len(ENTRIES))}
+    with scratch_topics(rig.cluster) as as_json, scratch_topics(rig.cluster) as as_binary:
+        loads = {"json": (as_json, fleet), "binary": (as_binary, replace(fleet, form="binary"))}
+        for cluster, load in loads.values():
+            fill(cluster, cluster.topics.samples, load.records())
+        for turn in range(rounds):
+            for index, entry in enumerate(ENTRIES):
+                cluster, load = loads[entry.form]
+                runs[index].append(row := _race(rig, cluster, load, entry))
+                say(f"round {turn + 1}: {entry.name}, {entry.form}: {row['records/s']:,.0f}/s")
+                start_over(cluster, keep=cluster.topics.samples)
+    rates = {index: [float(row["records/s"]) for row in rows] for index, rows in runs.items()}
+    return [
+        _wearers_per_core(
+            {"job": entry.name, "form": entry.form}
+            | {name: median(float(row[name]) for row in runs[index]) for name in runs[index][0]}
+        )
+        | {
+            "slowest": min(rates[index]),
+            "fastest": max(rates[index]),
+            "against Quix": median(rates[index]) / median(rates[ENTRIES.index(QUIX)]),
+        }
+        for index, entry in enumerate(ENTRIES)
+    ]
+
+
+def many_devices(rig: Rig) -> list[Row]:
+    """As many records from ten times the devices. Windows close after a restart, to prove it."""
+    rows: list[Row] = []
+    for devices, turns, workers in ((10_000, 120, 1), (100_000, 12, 1), (10_000, 120, 2)):
+        fleet = EndingEarly(rig.devices(devices), turns + 1, HOUR, "binary")
+        say(f"{fleet.devices:,} devices, {workers} windower(s)")
+        with scratch_topics(rig.cluster) as cluster:
+            samples = cluster.topics.samples
+            records = fill(cluster, samples, fleet.records(range(turns)))
+            with rig.running_many(cluster, ours("windower"), workers) as windowers:
+                row = rig.work_off(windowers, records, after=rig.devices(100_000))
+            began_s = time.monotonic()
+            with rig.running(cluster, ours("windower")) as windower:
+                rig.wait_until(windower.is_ready)
+                row["restart s"] = time.monotonic() - began_s
+                row["memory MB"] = max(float(row["memory MB"]), windower.memory_mb())
+                closes = fill(cluster, samples, fleet.records(range(turns, turns + 1)))
+                rig.wait_until(lambda: windower.records() >= closes)  # noqa: B023
+                row["state B/device"] = windower.metric("state_bytes") / fleet.devices
+            _check_windows(rig, cluster, fleet)
+        rows.append({"devices": fleet.devices, "windowers": workers, **row})
+    return rows
+
+
+def other_shapes(rig: Rig) -> list[Row]:
+    singles = Fleet(rig.devices(100), 1_800, HOUR - 60, "single")
+    fast = Fleet(rig.devices(1_000), 60, HOUR - 600, rate_hz=100)
+    rows: list[Row] = []
+    for name, fleet, record_s in (
+        ("windower, one sample a record", singles, 1 / 30),
+        ("windower, 100 Hz, JSON", fast, RECORD_S),
+        ("windower, 100 Hz, binary", replace(fast, form="binary"), RECORD_S),
+    ):
+        say(name)
+        with scratch_topics(rig.cluster) as cluster:
+            fill(cluster, cluster.topics.samples, fleet.records())
+            row = _race(rig, cluster, fleet, WINDOWER)
+        rows.append({"job": name, **_wearers_per_core(row, record_s)})
+    return [*rows, _scorer(rig), _publisher(rig, binary=False), _publisher(rig, binary=True)]
+
+
+def _scorer(rig: Rig) -> Row:
+    say("scorer")
+    fleet = Underway(rig.devices(60_000), 7, HOUR - 60)
+    windows = offline_windows(fleet, rig.model)
+    values = [window.encode() for window in windows]
+    records = (
+        (key_of(device), values[device % KINDS].replace(key_of(device % KINDS), key_of(device)))
+        for device in range(fleet.devices)
+    )
+    with scratch_topics(rig.cluster) as cluster:
+        count = fill(cluster, cluster.topics.windows, records)
+        with rig.running(cluster, ours("scorer")) as scorer:
+            row = rig.work_off([scorer], count)
+        found = read_all(cluster, cluster.topics.predictions)
+    check("the scorer", fleet, rig.model.predict(windows), found)
+    return {"job": "scorer, a window every 5 minutes", **_wearers_per_core(row, 300)}
+
+
+def _publisher(rig: Rig, binary: bool) -> Row:
+    name = f"Publisher, {'binary' if binary else 'JSON'}"
+    say(name)
+    fleet = Fleet(rig.devices(1_000), 12, HOUR - 120)
+    with scratch_topics(rig.cluster) as cluster:
+        with Publisher(
+            cluster.brokers, prefix=cluster.prefix, security=cluster.security, binary=binary
+        ) as publisher:
+            began_s, began_cpu_s = time.monotonic(), time.process_time()
+            for turn in range(fleet.turns):
+                for device in range(fleet.devices):
+                    x, y, z = fleet.blocks[fleet.block(device, turn)].T
+                    start = fleet.start + turn * RECORD_S
+                    device_id = key_of(device).decode()
+                    publisher.send(device_id, start, x, y, z, rate_hz=30, timezone=ZONE)
+            publisher.flush()
+            took_s, cpu_s = time.monotonic() - began_s, time.process_time() - began_cpu_s
+        with rig.running(cluster, ours("windower")) as windower:
+            rig.wait_until(lambda: windower.metric("samples_total") >= fleet.devices * 120 * 30)
+        _check_windows(rig, cluster, fleet)
+    sends = fleet.devices * fleet.turns
+    row: Row = {"job": name, "records/s": sends / took_s, "CPU µs/record": cpu_s / sends * 1e6}
+    return _wearers_per_core(row | {"cores": cpu_s / took_s, "memory MB": ""})

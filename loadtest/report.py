@@ -1,0 +1,91 @@
+"""A run's figures as tables, JSON and a plot."""
+
+import json
+import os
+import platform
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from benchmarks.running import print_table
+from loadtest.rig import Row
+from loadtest.steady import Moment
+
+_OURS, _OTHER = "#0072b2", "#999999"
+
+
+class Report:
+    """Written anew after each part, so that a run that is cut short keeps what it has."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._tables: dict[str, Sequence[Row]] = {}
+        self.moments: dict[str, Sequence[Moment]] = {}
+
+    def add(self, part: str, rows: Sequence[Row]) -> None:
+        self._tables[part] = rows
+        print_table(part, [{name: _shown(value) for name, value in row.items()} for row in rows])
+        packages = ("wristflow", "faust-streaming", "quixstreams")
+        document = {
+            "machine": {"cores": os.cpu_count(), "python": platform.python_version()},
+            "versions": {package: version(package) for package in packages},
+            "tables": self._tables,
+            "series": {
+                name: [moment._asdict() for moment in moments]
+                for name, moments in self.moments.items()
+            },
+        }
+        (self._folder / "loadtest.json").write_text(json.dumps(document, indent=1) + "\n")
+        self._plot()
+
+    def _plot(self) -> None:
+        drawers: dict[str, Callable[[Axes], None]] = {
+            "peers": self._draw_peers,
+            "steady": self._draw_lag,
+            "soak": self._draw_memory,
+        }
+        panels = [draw for part, draw in drawers.items() if part in self._tables]
+        if not panels:
+            return
+        figure = Figure(figsize=(8, 2.9 * len(panels)), layout="constrained")
+        for draw, row in zip(panels, figure.subfigures(len(panels), squeeze=False), strict=True):
+            axes = row[0].subplots()
+            axes.spines[["top", "right"]].set_visible(False)
+            draw(axes)
+        figure.savefig(self._folder / "loadtest.png", dpi=110)
+
+    def _draw_peers(self, axes: Axes) -> None:
+        rows = sorted(self._tables["peers"], key=lambda row: -float(row["records/s"]))
+        bars = axes.barh(
+            [f"{row['job']} ({row['form']})" for row in rows],
+            [float(row["records/s"]) for row in rows],
+            color=[_OURS if row["job"] == "wristflow" else _OTHER for row in rows],
+        )
+        axes.bar_label(bars, [_shown(row["records/s"]) for row in rows], padding=3)
+        axes.set(title="Working off a backlog", xlabel="records/s", xmargin=0.12)
+
+    def _draw_lag(self, axes: Axes) -> None:
+        for row in self._tables["steady"]:
+            seconds, lag, *_ = zip(*self.moments[str(row["form"])], strict=True)
+            axes.plot(seconds, lag, label=f"{row['form']}: p99 {row['p99 s']:.2f} s")
+        axes.axvspan(50, 60, color="#eeeeee", zorder=0, label="every window ends")
+        axes.set(title="A steady fleet", xlabel="seconds", ylabel="records behind", ylim=(0, None))
+        axes.legend(frameon=False)
+
+    def _draw_memory(self, axes: Axes) -> None:
+        seconds, _, windower, scorer = zip(*self.moments["soak"], strict=True)
+        minutes = [second / 60 for second in seconds]
+        axes.plot(minutes, windower, color=_OURS, label="windower")
+        axes.plot(minutes, scorer, color=_OTHER, label="scorer")
+        axes.set(title="Devices come and go", xlabel="minutes", ylabel="MB", ylim=(0, None))
+        axes.legend(frameon=False, loc="lower right")
+
+
+def _shown(value: float | int | str) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:,.0f}" if isinstance(value, int) or value >= 100 else f"{value:.3g}"
