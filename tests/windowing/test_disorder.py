@@ -113,6 +113,43 @@ def test_single_samples_with_a_rate_can_be_shuffled():
     assert clean(SPEC, *sent) == clean(SPEC, signal)
 
 
+@pytest.mark.parametrize("rows", [1, 10])
+def test_holes_filled_by_short_records_with_no_rate_lose_no_sample(rows):
+    signal = jittery(60)
+    signal.times = NINE + np.arange(1_500) / 25
+    a, b, c, d, e, f = (records_of(part, rows) for part in records_of(signal, 250))
+    device = Device(raw_spec(20, 60), restarts=True).send(*a, *c, *e, *d, *b, *f)
+    assert device.outcomes == {"applied": 1_500 // rows}
+    assert device.finals == clean(raw_spec(20, 60), signal)
+
+
+def test_a_hole_that_fills_to_within_a_second_holds_nothing_back():
+    samples = records_of(jittery(60), 1)
+    sent = [
+        *samples[:250],
+        samples[500],
+        *samples[250:490],
+        *samples[501:],
+        jittery(1, start=NINE + 60),
+    ]
+    in_order = sorted(sent, key=lambda record: record.start)
+    assert Device(raw_spec(20, 60)).send(*sent).finals == clean(raw_spec(20, 60), *in_order)[:1]
+
+
+def test_samples_for_a_step_that_was_bridged_are_late_and_no_duplicates():
+    first, overtaken, third = records_of(jittery(1.2), 10)
+    device = Device(SPEC, restarts=True).send(first, third, overtaken, first, third)
+    assert device.outcomes == {"applied": 2, "refused": 1, "duplicate": 2}
+    assert device.refusals == ["late"]
+
+
+def test_an_epoch_that_starts_just_inside_a_closed_window_is_late():
+    device = Device(HOURLY).send(epochs([500] * 30, start=NINE + 40))
+    device.close()
+    assert device.send(epochs([900] * 3, start=NINE + 3_580)).refusals == ["late"]
+    assert [window.revision for window in device.close()] == [30, 2]
+
+
 def test_data_waits_for_a_hole_for_the_grace_and_no_longer():
     first, missing, *later = records_of(even(100), 300)
     patient = Device(HOURLY).send(first, *later[:6], missing)

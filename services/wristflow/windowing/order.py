@@ -14,6 +14,7 @@ from wristflow.errors import Reason, Refusal
 from wristflow.messages.fields import format_time
 from wristflow.signal.chunks import MAX_STEP_S, Chunk, Counts, Irregular, Regular
 from wristflow.signal.clock import RESOLUTION_S
+from wristflow.signal.steps import start_of
 
 DEFAULT_GRACE_S = 60.0
 DEFAULT_MAX_WAITING_BYTES = 512 * 1024
@@ -23,6 +24,8 @@ REMEMBERED_HOLES = 16
 _MOST_JITTER_S = 0.5
 _TINY_S = RESOLUTION_S / 2
 _ENVELOPE_BYTES = 48
+_WIDE_STEP_S = 0.25
+"""Longer than any step at the lowest rate, so samples are missing from it."""
 
 
 class Waiting:
@@ -53,6 +56,8 @@ class Order(msgspec.Struct, array_like=True, gc=False):
     """The end of the newest data that waits."""
     last_row: bytes = b""
     """The values applied last, by which a resend that overlaps only a little is known."""
+    bridged: tuple[tuple[float, float], ...] = ()
+    """The last wide steps between records with no rate. Too short for holes, nothing waited."""
 
     def move_past(self, chunk: Chunk) -> None:
         self.next_time, self.last_row = _end(chunk), chunk.values[-1].tobytes()
@@ -97,9 +102,13 @@ class Sequencer:
                 verdicts.add("late" if _is_late(order, piece.rows(0, seen)) else "seen")
             if seen == len(piece.values):
                 continue
-            if seen or _follows(piece, order.next_time):
+            if seen or (_follows(piece, order.next_time) and not _is_queued_behind(order, piece)):
                 verdicts.add("new")
-                _release(order, piece.rows(seen) if seen else piece, timezone, events)
+                new = piece.rows(seen) if seen else piece
+                more_to_come = order.waiting and _is_filling(order, new)
+                _release(order, new, timezone, events)
+                if more_to_come:
+                    continue
             else:
                 verdicts.add("new" if _hold(order, piece, timezone) else "seen")
             self._drain(order, events, closing=False)
@@ -168,8 +177,29 @@ def late_refusal(chunk: Chunk) -> Refusal:
 
 
 def _release(order: Order, chunk: Chunk, timezone: str | None, events: list[Event]) -> None:
+    if isinstance(chunk, Irregular) and chunk.start - order.next_time > _WIDE_STEP_S:
+        order.bridged = (*order.bridged, (order.next_time, chunk.start))[-REMEMBERED_HOLES:]
     order.move_past(chunk)
     events.append(Release(chunk, timezone))
+
+
+def _is_filling(order: Order, chunk: Chunk) -> bool:
+    """Whether short records with no rate are filling the hole, and there is room for another.
+
+    Its last second is no longer a hole, and would be bridged just before its samples came.
+    """
+    if not isinstance(chunk, Irregular) or chunk.end - chunk.start >= MAX_STEP_S:
+        return False
+    step_s = (_end(chunk) - order.next_time) / len(chunk.times)
+    return order.waiting[0].start - chunk.end > 1.25 * step_s
+
+
+def _is_queued_behind(order: Order, chunk: Chunk) -> bool:
+    """Whether data that `_is_filling` kept waiting has its turn first."""
+    if not order.waiting:
+        return False
+    first = order.waiting[0]
+    return first.start <= chunk.start and _follows(first.chunk, order.next_time)
 
 
 def _hold(order: Order, chunk: Chunk, timezone: str | None) -> bool:
@@ -181,6 +211,8 @@ def _hold(order: Order, chunk: Chunk, timezone: str | None) -> bool:
             later = order.waiting[index].chunk
             if reach >= _end(chunk) or not _follows(later, reach):
                 break
+            if isinstance(chunk, Irregular) and chunk.start > reach - _TINY_S:
+                break  # It starts between two that wait, however near they are to each other.
             reach = max(reach, _end(later))
         if _rows_before(chunk, reach) == len(chunk.values):
             return False
@@ -215,6 +247,10 @@ def _follows(chunk: Chunk, time: float) -> bool:
 
 
 def _rows_seen(order: Order, chunk: Chunk) -> int:
+    if isinstance(chunk, Counts) and order.holes and order.holes[-1][1] == order.next_time:
+        # A window has closed here, and an epoch belongs to the one in which it starts.
+        rows = math.ceil((order.next_time - start_of(chunk)) / chunk.epoch_s)
+        return min(max(rows, 0), len(chunk.values))
     rows = _rows_before(chunk, order.next_time)
     return rows if rows or isinstance(chunk, Irregular) else _rows_repeated(order, chunk)
 
@@ -235,6 +271,10 @@ def _rows_before(chunk: Chunk, time: float) -> int:
 
 def _is_late(order: Order, old: Chunk) -> bool:
     """Whether any of this data, all from before `next_time`, may never have been applied."""
+    if isinstance(old, Irregular) and order.bridged:
+        edges = np.searchsorted(old.times, np.array(order.bridged) - _TINY_S)
+        if (edges[:, 0] < edges[:, 1]).any():
+            return True
     margin = _jitter_s(old) if not isinstance(old, Irregular) else 0.0
     first, last = old.start + margin, old.end - margin
     return first < order.known_from - _TINY_S or any(
