@@ -80,6 +80,7 @@ def test_each_form_gives_its_chunk():
         message(unit="m/s^2", x=[0.0980665], y=[-9.610517], z=[1.176798]),
         message(battery=0.8, type="accelerometer", firmware={"build": [1]}),
         message(timezone=None, unit=None),
+        message(vm=[0.987]),
         json.dumps(GOOD, indent=2).encode() + b"\r\n",
     ],
 )
@@ -130,6 +131,7 @@ BAD = [
     (message(timezone="../etc/passwd"), "invalid_message", "IANA"),
     (message("rate_hz", epoch_s=60), "invalid_message", '"unit": "counts"'),
     (b'{"device_id":"w1","type":"stop"}', "invalid_message", "'close' or 'forget'"),
+    (message(type="close"), "invalid_message", "the close alone"),
     (message(time="2026-03-02T09:00:00"), "bad_time", "no offset"),
     (message(time="yesterday"), "bad_time", "RFC 3339"),
     (message(time=None), "bad_time", "RFC 3339"),
@@ -140,6 +142,7 @@ BAD = [
     (at_rest(1, 2, offsets_s=[1, 0]), "bad_time", "steps back"),
     (at_rest(9.8), "implausible_values", 'send "unit": "m/s2"'),
     (message("rate_hz", x=0, y=0, z=9.8), "implausible_values", 'send "unit": "m/s2"'),
+    (at_rest(10.3, 6), "implausible_values", 'send "unit": "m/s2"'),
     (at_rest(1_000), "implausible_values", 'send "unit": "mg"'),
     (at_rest(1_000, unit="m/s2"), "implausible_values", 'send "unit": "mg"'),
     (at_rest(1, unit="m/s2"), "implausible_values", 'send "unit": "g"'),

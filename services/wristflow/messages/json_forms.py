@@ -38,6 +38,11 @@ def decode_json(value: bytes) -> tuple[Record, str]:
     except ValidationError as error:
         raise _refusal(error.errors()[0], fields.get("device_id")) from None
     if isinstance(message, ControlMessage):
+        if message.type == "close" and (fields.get("x") or fields.get("vm")):
+            raise Refusal(
+                Reason.INVALID_MESSAGE,
+                "this close has samples, which would be lost; send them, and then the close alone",
+            )
         return Record(message.device_id, message.type), ""
     return Record(message.device_id, message.body(), message.timezone), message.unit
 
@@ -71,8 +76,10 @@ def _form_of(fields: dict[str, Any]) -> type[DataMessage | ControlMessage]:
     # Gateways also use `type` for their own ends, such as naming the sensor.
     if fields.get("type") in ("close", "forget") or (has("type") and not has("time")):
         return ControlMessage
-    if fields.get("unit") == "counts" or has("vm") or (has("epoch_s") and not has("rate_hz")):
-        return MagnitudeCounts if has("vm") and not all(map(has, "xyz")) else AxisCounts
+    if has("vm") and not all(map(has, "xyz")):  # Beside the axes it adds nothing, in any unit.
+        return MagnitudeCounts
+    if fields.get("unit") == "counts" or (has("epoch_s") and not has("rate_hz")):
+        return AxisCounts
     if has("offsets_s"):
         return OffsetSamples
     if isinstance(fields.get("x"), list):

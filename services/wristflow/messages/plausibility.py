@@ -61,11 +61,13 @@ def check_values(chunk: Chunk, unit: str) -> None:
         return
     least, mean, most, steady = _magnitudes(chunk.values)
     g_per_unit = G_PER_UNIT[unit]
-    # A moment of 6 g may be a knock. Only exactly 9.8 throughout gives a short record away.
-    lasting = chunk.end - chunk.start >= 0.9
+    # A moment of 6 g may be a knock. A short record must keep it up, and a sample be just 9.8.
+    span_s = chunk.end - chunk.start
+    lasting = span_s >= 0.9
+    sustained = mean if lasting else least if span_s >= 0.15 else 0.0
     if most > MAX_PEAK_G:
         found = f"a sample of {most:.3g} g"
-    elif (mean > MAX_SUSTAINED_G and lasting) or (least > 9.5 and most < 10.1):
+    elif sustained > MAX_SUSTAINED_G or (least > 9.5 and most < 10.1):
         found = f"{mean:.3g} g on average, where a band at rest gives 1 g"
     elif unit != "g" and lasting and 0.9 < steady / g_per_unit <= mean / g_per_unit < 1.1:
         found = f"a steady {mean:.2g} g, where a band at rest gives 1 g"
