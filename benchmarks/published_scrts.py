@@ -1,6 +1,8 @@
 """SCRTS on the chest and AReM sets, beside García-Pavioni and López (2023)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,9 @@ from wristflow.arrays import FloatArray
 from wristflow.features.batch import features_of
 from wristflow.features.protocol import Shape
 from wristflow.features.scrts import Scrts
-from wristflow.training.recipe import Examples, Mask
+from wristflow.training.classifiers.columns import Selected
+from wristflow.training.classifiers.network import ACTIVITY_LAYERS, Network
+from wristflow.training.recipe import Classifier, Examples, Mask
 from wristflow.training.recipes.scrts import ScrtsRecipe, dense_columns
 
 # Accuracy and true positive rate, in percent.
@@ -36,10 +40,24 @@ AREM = {
 AREM_SHUFFLES = 20
 
 
+def as_published(recipe: ScrtsRecipe, examples: Examples, seed: int) -> Classifier:
+    """40 passes over the columns as they are. `train` scales them, and runs small sets longer."""
+    network = partial(Network, seed=seed, layers=ACTIVITY_LAYERS, least_updates=0)
+    return Selected(examples, dense_columns(examples), network)
+
+
+NETWORKS = (as_published, ScrtsRecipe.fit)
+
+
 def one_against_rest(
-    series: Sequence[Bout], test: Mask, states: int, activities: Sequence[str], seed: int
+    series: Sequence[Bout],
+    test: Mask,
+    states: int,
+    activities: Sequence[str],
+    seed: int,
+    networks: Sequence[Callable[[ScrtsRecipe, Examples, int], Classifier]] = NETWORKS,
 ) -> tuple[Mask, int]:
-    """Whether each test series gets the right answer for each activity; and the columns kept.
+    """Which answers are right, as (activities, networks, test series); and the columns kept.
 
     The cut points, the columns and the networks all come from the other series.
     """
@@ -53,9 +71,9 @@ def one_against_rest(
     for activity in activities:
         labels = np.array([one.label != activity for one in series], dtype=np.int64)
         examples = Examples(features, labels, people, (activity, "rest")).rows(~test)
-        answers = recipe.fit(examples, seed).probabilities(features[test]).argmax(axis=1)
-        right.append(answers == labels[test])
-    return np.column_stack(right), len(dense_columns(examples))
+        answers = [fit(recipe, examples, seed).probabilities(features[test]) for fit in networks]
+        right.append(np.argmax(answers, axis=2) == labels[test])
+    return np.array(right), len(dense_columns(examples))
 
 
 def in_thirds(bouts: Sequence[Bout]) -> list[Bout]:
@@ -80,7 +98,7 @@ def chest(data: Path) -> None:
         one_against_rest(series, test, CHEST_STATES, list(CHEST), seed)
         for test, seed in progress("chest", folds)
     ]
-    right = np.concatenate([answers for answers, _ in results])
+    right = np.concatenate([answers for answers, _ in results], axis=2)
     tested = np.concatenate([labels[test] for test, _ in folds])
     print_table(
         f"Chest: {len(series)} series, one person left out, mean of {CHEST_SEEDS} seeds",
@@ -93,8 +111,11 @@ def chest(data: Path) -> None:
                 "published TPR": tpr,
                 "columns": f"{np.mean([columns for _, columns in results]):.0f}",
                 "published columns": CHEST_COLUMNS,
+                "accuracy as train fits it": f"{100 * trained.mean():.1f}",
             }
-            for (activity, (accuracy, tpr)), own in zip(CHEST.items(), right.T, strict=True)
+            for (activity, (accuracy, tpr)), (own, trained) in zip(
+                CHEST.items(), right, strict=True
+            )
         ],
     )
 
@@ -110,22 +131,29 @@ def quarter(series: Sequence[Bout], seed: int) -> Mask:
 
 
 def arem(data: Path) -> None:
-    series = public_sets.arem(data)
+    together = public_sets.arem(data)
+    # The paper shuffles the files as they are, so a test series may have a copy in training.
+    series = [replace(one, person=str(number)) for number, one in enumerate(together)]
     rows = []
     for activity, (states, accuracy, columns) in AREM.items():
-        results = [
-            one_against_rest(series, quarter(series, seed), states, [activity], seed)
-            for seed in progress(f"AReM {activity}", range(AREM_SHUFFLES))
-        ]
-        scores = 100 * np.array([right.mean() for right, _ in results])
+        scores, kept = [], []
+        for seed in progress(f"AReM {activity}", range(AREM_SHUFFLES)):
+            task = (states, [activity], seed)
+            right, count = one_against_rest(series, quarter(series, seed), *task)
+            strict, _ = one_against_rest(together, quarter(together, seed), *task, [as_published])
+            scores.append([*right[0].mean(axis=1), strict.mean()])
+            kept.append(count)
+        own, trained, no_copies = 100 * np.transpose(scores)
         rows.append(
             {
                 "activity": activity,
                 "states": states,
-                "accuracy": f"{scores.mean():.1f} ± {scores.std(ddof=1):.1f}",
+                "accuracy": f"{own.mean():.1f} ± {own.std(ddof=1):.1f}",
                 "published accuracy": accuracy,
-                "columns": f"{np.mean([kept for _, kept in results]):.0f}",
+                "columns": f"{np.mean(kept):.0f}",
                 "published columns": columns,
+                "accuracy as train fits it": f"{trained.mean():.1f}",
+                "accuracy with copies on one side": f"{no_copies.mean():.1f}",
             }
         )
     print_table(f"AReM: {len(series)} series, shuffled 75/25, {AREM_SHUFFLES} times", rows)

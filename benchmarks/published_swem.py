@@ -10,6 +10,7 @@ from benchmarks import public_sets
 from benchmarks.public_sets import Windows
 from benchmarks.running import print_table, progress, run
 from wristflow.arrays import FloatArray, IntArray
+from wristflow.errors import WristflowError
 from wristflow.features.protocol import Shape
 from wristflow.features.swem import Swem
 from wristflow.training.classifiers.tuning import Folds
@@ -38,10 +39,15 @@ UCR = {
 }
 
 
-def thirds(people: IntArray, seed: int) -> list[IntArray]:
+def thirds(people: IntArray, labels: IntArray, seed: int) -> list[IntArray]:
     """The rows for training, validation and test. In the UCR sets each row is its own person."""
-    shuffled = np.random.default_rng(seed).permutation(np.unique(people))
-    return [np.flatnonzero(np.isin(people, third)) for third in np.array_split(shuffled, 3)]
+    random = np.random.default_rng(seed)
+    for _ in range(100):
+        shuffled = random.permutation(np.unique(people))
+        parts = [np.flatnonzero(np.isin(people, third)) for third in np.array_split(shuffled, 3)]
+        if all(set(labels[rows]) == set(labels) for rows in parts[:2]):
+            return parts
+    raise WristflowError("too few people have every class to learn from; use the whole set")
 
 
 def ensemble_scores(name: str, windows: Windows, lengths: list[int], **options: str) -> FloatArray:
@@ -52,7 +58,7 @@ def ensemble_scores(name: str, windows: Windows, lengths: list[int], **options: 
     examples = Examples(features, windows.labels, windows.people, windows.classes)
     scores = []
     for seed in progress(f"{name}, {', '.join(options.values())}", range(REPEATS)):
-        training, validation, test = thirds(windows.people, seed)
+        training, validation, test = thirds(windows.people, windows.labels, seed)
         model = recipe.fit(examples, seed, Folds(examples, [(training, validation)]))
         answers = model.probabilities(features[test]).argmax(axis=1)
         scores.append(np.mean(answers == windows.labels[test]))
@@ -65,7 +71,7 @@ def nearest_scores(windows: Windows) -> FloatArray:
     distances = cdist(rows, rows)
     scores = []
     for seed in range(REPEATS):
-        training, _, test = thirds(windows.people, seed)
+        training, _, test = thirds(windows.people, windows.labels, seed)
         nearest = training[distances[np.ix_(test, training)].argmin(axis=1)]
         scores.append(np.mean(windows.labels[nearest] == windows.labels[test]))
     return np.array(scores)

@@ -27,7 +27,7 @@ def test_copies_of_an_arem_series_stay_on_one_side_of_every_split():
 
 def test_thirds_part_the_people_and_leave_no_row_out():
     people = np.arange(70) % 7
-    parts = thirds(people, seed=0)
+    parts = thirds(people, np.arange(70) % 2, seed=0)
     assert sorted(np.concatenate(parts)) == list(range(70))
     assert [len(set(people[rows])) for rows in parts] == [3, 2, 2]
 

@@ -31,12 +31,18 @@ def oversampled(labels: IntArray, seed: int) -> IntArray:
 class Network(Classifier):
     """Give it columns of a like scale, as `Standardised` does."""
 
-    def __init__(self, examples: Examples, seed: int, layers: Sequence[int]) -> None:
+    def __init__(
+        self,
+        examples: Examples,
+        seed: int,
+        layers: Sequence[int],
+        least_updates: int = _LEAST_UPDATES,
+    ) -> None:
         rows = oversampled(examples.labels, seed)
         # The papers' 40 passes in batches of 32, but for the extremes: a few dozen rows need
         # more passes to learn anything, and very many rows take larger batches.
         batch = max(min(_BATCH_ROWS, len(rows)), len(rows) * _PASSES // _MOST_UPDATES)
-        passes = max(_PASSES, _LEAST_UPDATES // math.ceil(len(rows) / batch))
+        passes = max(_PASSES, least_updates // math.ceil(len(rows) / batch))
         self._network = MLPClassifier(
             tuple(layers),
             learning_rate_init=0.001,
