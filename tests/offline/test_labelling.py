@@ -80,6 +80,17 @@ def test_the_summary_leaves_unworn_hours_out_of_wear(model, whole):
     assert (day["unknown_hours"], day["office_hours"] + day["not_office_hours"]) == (2, 4)
 
 
+def test_the_summary_also_adds_up_the_probabilities(model, whole):
+    result = label(model, whole)
+    hours = sum(each.probabilities.get("office", 0) for each in result.predictions())
+    day = json.loads(written(model, result, "jsonl", summary=True).splitlines()[0])
+    assert 0 < day["office_hours_expected"] == round(hours, 2)
+    assert day["not_office_hours_expected"] == pytest.approx(4 - hours, abs=0.01)
+    _, names, row, *_ = written(model, result, "table", summary=True).splitlines()
+    assert names.endswith("expected office h")
+    assert row.endswith(f" {hours:.1f}")
+
+
 def test_a_device_id_stays_text_in_a_spreadsheet_and_a_terminal(model, whole):
     result = label(model, whole, device="=1+1\x1b[2J[bold]")
     assert written(model, result, "csv").splitlines()[1].startswith("'=1+1")

@@ -28,7 +28,10 @@ def predict(
         Format | None, typer.Option(help="Default: table on a terminal, else jsonl.")
     ] = None,
     summary: Annotated[
-        bool, typer.Option("--summary", help="Hours by label, wear and coverage per local day.")
+        bool,
+        typer.Option(
+            "--summary", help="Hours by label and by probability, wear and coverage per local day."
+        ),
     ] = False,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the days into this .png, .pdf or .svg file.")

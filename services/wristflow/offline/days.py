@@ -1,6 +1,6 @@
 """Predictions summed by the wearer's own calendar days."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
@@ -18,6 +18,8 @@ class Day:
     timezone: str
     label_s: Counter[str] = field(default_factory=Counter)
     """The length of the windows with each label."""
+    expected_s: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """Each class's probability times the window's length, summed. No threshold biases it."""
     recorded_s: float = 0.0
     worn_s: float = 0.0
 
@@ -64,6 +66,8 @@ def summarise(predictions: Iterable[Prediction]) -> list[Day]:
                 days.append(Day(today, zone))
             day, recorded_s = days[-1], (stop - start) * prediction.coverage
             day.label_s[prediction.label] += round(stop - start)
+            for name, probability in prediction.probabilities.items():
+                day.expected_s[name] += (stop - start) * probability
             day.recorded_s += recorded_s
             day.worn_s += 0 if prediction.reason == "not_worn" else recorded_s
     return days

@@ -8,12 +8,12 @@ from pathlib import Path
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import MAX_ID_BYTES
 from wristflow.recordings import ReadOptions
+from wristflow.recordings.bundles import recordings_in
 from wristflow.recordings.opening import default_device
 from wristflow.recordings.recording import naming, printable
 from wristflow.recordings.table import read_table
 
 LISTING = "recordings.csv"
-_NOT_RECORDINGS = {".md", ".png", ".pdf", ".svg", ".onnx", ".json", ".jsonl", ".html"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +50,7 @@ def find_devices(paths: Sequence[Path], options: ReadOptions) -> list[Device]:
 def _in_folder(folder: Path, options: ReadOptions) -> list[File]:
     if (folder / LISTING).is_file():
         return _listed(folder, options)
-    files = [
-        File(path, options)
-        for path in sorted(folder.rglob("*"))
-        if path.is_file()
-        and path.suffix.lower() not in _NOT_RECORDINGS
-        and path.name != "labels.csv"
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    ]
+    files = [File(path, options) for path in recordings_in(folder)]
     if not files:
         raise WristflowError(printable(f"{folder}: this folder holds no recordings"))
     return files

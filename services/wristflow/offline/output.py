@@ -68,6 +68,10 @@ class Writer:
             **{_hours(name): round(day.label_s[name] / 3600, 2) for name in self._labels},
             "wear_hours": round(day.worn_s / 3600, 2),
             "coverage": round(day.coverage, 3),
+            **{
+                f"{name}_hours_expected": round(day.expected_s[name] / 3600, 2)
+                for name in self._classes
+            },
         }
 
     @property
@@ -86,13 +90,17 @@ class Writer:
         first = next(result.predictions())
         zone = first.timezone or "UTC"
         if self._summary:
+            # Of two classes, the second's hours are the rest.
+            summed = self._classes[:1] if len(self._classes) == 2 else []
             names = ["day", *(f"{name} h" for name in self._labels), "worn h", "coverage"]
+            names += [f"expected {name} h" for name in summed]
             rows = [
                 [
                     f"{day.date:%a %Y-%m-%d}",
                     *(f"{day.label_s[name] / 3600:.1f}" for name in self._labels),
                     f"{day.worn_s / 3600:.1f}",
                     f"{day.coverage:.0%}",
+                    *(f"{day.expected_s[name] / 3600:.1f}" for name in summed),
                 ]
                 for day in summarise(result.predictions())
             ]

@@ -25,6 +25,9 @@ TICKS_PER_S = 10_000_000
 SERIAL_AT_1970 = 25_569
 """Spreadsheets count days from 1900."""
 
+DATENUM_AT_1970 = 719_529
+"""MATLAB counts days from the year 0, and Axivity's software can export those."""
+
 NO_ZONE = (
     "its times carry no time zone, so they are read as UTC and a model that reads the clock "
     "answers from movement alone; pass --timezone, such as Europe/Madrid"

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from wristflow.errors import WristflowError
+from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.recordings.clock import LATEST_TIME
 from wristflow.recordings.dates import is_clock_time, is_date, stamps_of
 from wristflow.recordings.numbers import number
-from wristflow.recordings.options import SECONDS_PER_UNIT, g_per
+from wristflow.recordings.options import DATE_ORDERS, SECONDS_PER_UNIT, g_per
 from wristflow.recordings.sheet import TWO_USES_OF_COMMA, Sheet
 
 _ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
 _AXIS = re.compile(rf"({_ACCELERATION}|g|m|gyro?|mag|axis)?([xyz])(acc\w*|axis|val\w*)?")
 _OTHER_SENSOR = re.compile(r"\b(g|m|w|b|gyr\w*|mag\w*|rot\w*|orient\w*|pos\w*|gravity|angle\w*)\b")
+_OTHER_UNIT = re.compile(r"(rad|deg|°)(/s(ec)?)?|dps|[μu]t|gauss")
 _NO_GRAVITY = re.compile(r"\b(linear|lin|user|body)\b")
 _TIME = re.compile(
     r"\b(t|ts|time\w*|\w*time|stamp|date|unix\w*|epoch|utc|elapsed|sec|secs|seconds|millis\w*"
@@ -23,6 +26,10 @@ _TIME = re.compile(
 )
 _TIME_UNITS = {"sec": "s", "second": "s", "milli": "ms", "micro": "us", "μs": "us", "nano": "ns"}
 _MAGNITUDE = {"vm", "vectormagnitude", "vmcounts", "counts"}
+ONE_AXIS = (
+    "it holds the vertical axis alone, and the models need all three; "
+    "to use it all the same, pass --columns with that column's number"
+)
 _WAY_OUT = "name them time,x,y,z, or pass --columns with their names or numbers"
 
 
@@ -38,6 +45,11 @@ class Columns:
     names: tuple[str, ...] = ()
     by_position: bool = False
     """Nothing but their order says which axis is which."""
+
+    @property
+    def is_utc(self) -> bool:
+        """The time's name says so."""
+        return any(_says_utc(self.names[at]) for at in self.time if at < len(self.names))
 
     def name(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
@@ -55,12 +67,23 @@ def key(name: str) -> str:
     return "".join(_words(name))
 
 
+def _says_utc(name: str) -> bool:
+    """Not for UTC+1."""
+    return bool(
+        re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?\d)", name.lower()) or name.endswith("UTC")
+    )
+
+
 def _stated_unit(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).lower()
     if stated := re.search(r"[(\[]+\s*([^()\[\]]*?)\s*[)\]]", name):
         return stated[1]
     last = re.split(r"[_ ]", name.strip())[-1]
     return {"ms2": "m/s2", "mps2": "m/s2"}.get(last, last)
+
+
+def names_a_time(name: str) -> bool:
+    return bool(_TIME.search(" ".join(_words(name))))
 
 
 def _time_unit(name: str) -> str | None:
@@ -75,7 +98,7 @@ def column_names(sheet: Sheet) -> list[str]:
 
     def known(row: list[str]) -> int:
         return sum(
-            bool(_TIME.search(" ".join(_words(cell))))
+            names_a_time(cell)
             or any(map(_AXIS.fullmatch, _words(cell)))
             or key(cell) in {*_MAGNITUDE, "axis1", "axis2", "axis3", "pim"}
             for cell in row[:200]
@@ -104,12 +127,15 @@ def column_names(sheet: Sheet) -> list[str]:
 def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = None) -> Columns:
     """`unnamed` is the order of values that the file's format has, counted after any date."""
     names = column_names(sheet)
-    time = date_columns(sheet)
+    time = date_columns(sheet, names)
     is_counts = False
     if chosen:
         time, values = _chosen(chosen, names)
     else:
         values, is_counts = _named_values(names)
+        if values:
+            values, is_counts = _as_filled(sheet, names, values, is_counts)
+            time = _unix_instead(sheet, names, time, values) or time
         if not time and (values or unnamed is None):
             time = _numeric_time(sheet, names, values)
         if not values:
@@ -157,6 +183,8 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
         for at, word in reversed(list(enumerate(words))):
             if axis := _AXIS.fullmatch(word):
                 rest = [*words[:at], axis[1], axis[3], *words[at + 1 :]]
+                if _OTHER_UNIT.fullmatch(unit := _stated_unit(name)):
+                    rest.append(f"[{unit}]")
                 axes = sensors.setdefault(" ".join(filter(None, rest)), {})
                 earlier = axes.setdefault(axis[2], place)
                 if earlier != place and keys[earlier] == keys[place]:
@@ -173,6 +201,8 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
     for place, name in enumerate(keys):
         if name in _MAGNITUDE and not sensors:
             return (place,), True
+    if "axis1" in keys and not sensors:
+        raise WristflowError(ONE_AXIS)
     for sensor, axes in sensors.items():
         if missing := [axis for axis in "xyz" if axis not in axes]:
             if len(missing) == 1:
@@ -182,7 +212,24 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
     return (), False
 
 
+def _as_filled(
+    sheet: Sheet, names: list[str], values: tuple[int, ...], is_counts: bool
+) -> tuple[tuple[int, ...], bool]:
+    """Where the cells show that named axes are not what the names suggest."""
+    cells = [value for at in values for value in _numbers(sheet, at)]
+    if not cells:
+        for place, name in enumerate(names):
+            if key(name) in _MAGNITUDE and _numbers(sheet, place):
+                return (place,), True
+    # Older ActiLife calls raw axes Axis1 to Axis3 too. Those are small fractions, or negative.
+    is_raw = _mostly([value % 1 > 0 for value in cells]) and max(cells) < 16
+    is_raw = is_raw or _mostly([min(number(row[at]) for at in values) < -1 for row in sheet.sample])
+    return values, is_counts and not (is_raw and key(names[values[0]]) == "axis2")
+
+
 def _rank(sensor: str) -> int:
+    if "[" in sensor:  # Its unit is not one of acceleration.
+        return 0
     if re.search(rf"\b({_ACCELERATION})\b", sensor):
         return 2 if _NO_GRAVITY.search(sensor) else 5 if "total" in sensor else 4
     return 0 if _OTHER_SENSOR.search(sensor) else 1 if sensor else 3
@@ -196,7 +243,7 @@ def _mostly(flags: list[bool]) -> bool:
     return 2 * sum(flags) > len(flags)
 
 
-def date_columns(sheet: Sheet) -> tuple[int, ...]:
+def date_columns(sheet: Sheet, names: list[str]) -> tuple[int, ...]:
     columns = range(len(sheet.sample[0]))
     dated = [at for at in columns if _mostly([is_date(cell) for cell in _cells(sheet, at)[:20]])]
     clocks = [
@@ -204,11 +251,40 @@ def date_columns(sheet: Sheet) -> tuple[int, ...]:
     ]
     timed = [at for at in dated if np.nansum(stamps_of(*_cells(sheet, at)).seconds) > 0]
     if timed:
-        return (max(timed, key=lambda at: len(set(_cells(sheet, at)))),)
+        return (max(timed, key=lambda at: (_distinct(sheet, at), _is_absolute(sheet, names, at))),)
     if clocks:
         return (*dated[:1], clocks[0])
     # Dates alone are times only if written with a midnight; 20260302 may be any number.
     return tuple(at for at in dated if ":" in "".join(_cells(sheet, at)))[:1]
+
+
+def _distinct(sheet: Sheet, *columns: int) -> int:
+    return len({tuple(row[at] for at in columns) for row in sheet.sample})
+
+
+def _is_absolute(sheet: Sheet, names: list[str], column: int) -> bool:
+    offsets = stamps_of(*_cells(sheet, column)[:20]).offsets
+    return bool(np.isfinite(offsets).any()) or _says_utc(names[column])
+
+
+def _unix_instead(
+    sheet: Sheet, names: list[str], time: tuple[int, ...], values: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Beside a clock's reading in no stated zone, Unix time of the same moments says more."""
+    if not time or _is_absolute(sheet, names, time[-1]):
+        return ()
+    found = stamps_of(" ".join(sheet.sample[0][at] for at in time))
+    walls = np.concatenate([found.wall(order) for order in DATE_ORDERS])
+    for at, name in enumerate(names):
+        if at in (*time, *values) or not names_a_time(name):
+            continue
+        moments = number(sheet.sample[0][at]) * np.array(list(SECONDS_PER_UNIT.values()))
+        moments = moments[(moments >= EARLIEST_TIME) & (moments < LATEST_TIME)]
+        # A time of day alone has no date to agree with.
+        agrees = np.isnan(walls).all() or (np.abs(moments[:, None] - walls) < 15 * 3600).any()
+        if len(moments) and agrees and _distinct(sheet, at) >= 0.9 * _distinct(sheet, *time):
+            return (at,)
+    return ()
 
 
 def _numbers(sheet: Sheet, column: int) -> list[float]:
@@ -223,7 +299,7 @@ def _is_index(sheet: Sheet, column: int) -> bool:
 
 def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tuple[int, ...]:
     free = [at for at in range(len(names)) if at not in values and _numbers(sheet, at)]
-    named = [at for at in free if _TIME.search(" ".join(_words(names[at])))]
+    named = [at for at in free if names_a_time(names[at])]
     if not named:
         for at in free:
             column = _numbers(sheet, at)

@@ -31,7 +31,7 @@ _TIME = (
     r"(?:[:.-]?(?P<second>00)(?:[.,:](?P<fraction>0{1,9})0*)?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<hours>0{1,2})(?::?(?P<minutes>00))?)?"
-    r"(?:\[[\w/+-]+\])?"
+    r"(?: ?\[[\w/+-]+\])?"
 )
 _STAMP = re.compile(rf"[ \t\"']*{_DATE}(?:(?:t|_|,? +){_TIME})?[ \t\"']*", re.ASCII)
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,:]\d+)?( ?[ap]m)?", re.IGNORECASE)

@@ -1,11 +1,13 @@
 """Chooses the reader by what is in the file, never by its name."""
 
 import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import MAX_ID_BYTES
-from wristflow.recordings.columns import find_columns
+from wristflow.recordings.bundles import table_among
+from wristflow.recordings.clock import place_zone
+from wristflow.recordings.columns import find_columns, key
 from wristflow.recordings.decoding import marked_encoding
 from wristflow.recordings.formats import actilife, acttrust, empatica, geneactiv, phones
 from wristflow.recordings.formats.agd import AgdSheet
@@ -19,15 +21,6 @@ from wristflow.recordings.sheet import Sheet, TextSheet
 from wristflow.recordings.source import Source
 
 _TEXT_FORMATS = (geneactiv, acttrust, actilife, empatica, phones)
-
-_BEST_MEMBERS = (
-    "totalacceleration",
-    "accelerometeruncalibrated",
-    "accelerometer",
-    "acc",
-    "raw data",
-)
-"""In Sensor Logger's, Empatica's and phyphox's archives. Those with gravity come first."""
 
 _NOT_READ = {
     b"MD\xfc": "an Axivity .cwa file; export it as CSV with OMGUI",
@@ -61,7 +54,7 @@ def _read(source: Source, options: ReadOptions) -> Signal:
             names = archive.namelist()
         if {"log.bin", "activity.bin"} & set(names):
             return read_gt3x(source, names, options)
-        source.member = _table_among(names)
+        source.member = table_among(names)
         source.note(f"reading {source.member} in the archive")
         del source.magic
     elif magic.startswith(b"SQLite format 3"):
@@ -86,23 +79,13 @@ def _read(source: Source, options: ReadOptions) -> Signal:
 def _read_plain(sheet: Sheet, options: ReadOptions, name: str) -> Signal:
     sheet = one_signal(sheet, options.device)
     columns = find_columns(sheet, options.columns)
-    # Axivity's exports and the like have no names; a table with names was made on a computer.
-    return read_series(sheet, options, Hints(name, columns, follows_summer_time=any(columns.names)))
-
-
-def _table_among(names: list[str]) -> str:
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise WristflowError("it is a workbook; save it as CSV")
-    tables = [
-        name
-        for name in names
-        if not name.endswith("/")
-        and not re.search(r"(^|/)(\.|__MACOSX/|meta/|metadata\.csv$)", name, re.IGNORECASE)
+    zones = [
+        row[place]
+        for place, heading in enumerate(columns.names)
+        if key(heading) in ("timezone", "tz")
+        for row in sheet.sample
     ]
-    for stem in _BEST_MEMBERS:
-        if best := [name for name in tables if PurePosixPath(name).stem.lower() == stem]:
-            tables = best
-            break
-    if len(tables) != 1:
-        raise WristflowError("the archive holds no recording, or several; unpack it first")
-    return tables[0]
+    zone = place_zone(zones[0]) if len(set(zones)) == 1 else None
+    # Axivity's exports and the like have no names; a table with names was made on a computer.
+    hints = Hints(name, columns, timezone=zone, follows_summer_time=any(columns.names))
+    return read_series(sheet, options, hints)

@@ -123,7 +123,9 @@ class _Series:
             rate_hz is not None
             and rate_hz < 1.01
             and not (self._options.unit or self._hints.unit or self._hints.columns.unit)
-            and bool(((values >= 0) & (values == np.rint(values))).all())
+            and bool((values >= 0).all())
+            # An epoch that was only partly recorded is scaled up, and so is not whole.
+            and 2 * (values != np.rint(values)).any(axis=1).sum() <= len(values)
         )
         if self._is_counts or looks_like_counts:
             return self._counts()

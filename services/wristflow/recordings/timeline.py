@@ -12,6 +12,7 @@ from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S
 from wristflow.recordings import clock, dates
 from wristflow.recordings.clock import LATEST_TIME, Clock, Zoning, given_start
+from wristflow.recordings.columns import names_a_time
 from wristflow.recordings.hints import Hints
 from wristflow.recordings.numbers import numbers
 from wristflow.recordings.options import SECONDS_PER_UNIT, ReadOptions
@@ -39,6 +40,7 @@ class Timeline:
         self.timezone = options.timezone or hints.timezone
         self.has_clock = True
         self.description = ""
+        self._start_is_used = False
         self.columns = hints.columns.time
         self.step_s: float | None = None
         """Set when the rows are evenly spaced by definition."""
@@ -60,7 +62,7 @@ class Timeline:
         if options.rate_hz or options.epoch_s:
             self._count_rows(self._first(self.converter()(first, len(first[0]))))
             self._note("rows are spaced as the flag says, whatever their times after the first")
-        elif start := given_start(options):
+        elif (start := given_start(options)) and not self._start_is_used:
             self._move_to(self._place(*start), first)
 
     @staticmethod
@@ -71,7 +73,7 @@ class Timeline:
         return 2 * sum(map(test, sample)) > len(sample)
 
     def _first(self, times: FloatArray) -> float:
-        if self._options.start:
+        if self._options.start and not self._start_is_used:
             return self._start()
         return self._earliest(times)
 
@@ -85,6 +87,13 @@ class Timeline:
         return float(known[0])
 
     def _zoning(self, wall: float) -> Zoning:
+        if self._hints.columns.is_utc:
+            self.description += " in UTC, as the column's name says"
+            self._absolute()
+            return Zoning(self.timezone, 0.0)
+        return self._local_zoning(wall)
+
+    def _local_zoning(self, wall: float) -> Zoning:
         zoning = Zoning.choose(self.timezone, self._hints.offset_s, wall, self._note)
         self.timezone = zoning.zone
         return zoning
@@ -95,7 +104,7 @@ class Timeline:
 
     def _place(self, wall: float, offset: float | None) -> float:
         if offset is None:
-            return self._zoning(wall).unix(wall)
+            return self._local_zoning(wall).unix(wall)
         self._absolute()
         return wall - offset
 
@@ -119,6 +128,13 @@ class Timeline:
         rate_hz = options.rate_hz or hints.rate_hz
         step_s = options.epoch_s or hints.epoch_s if self._is_counts else rate_hz and 1 / rate_hz
         if not step_s:
+            for place, name in enumerate(hints.columns.names):
+                if names_a_time(name) and not self.columns:
+                    raise WristflowError(
+                        f"{hints.columns.name(place)} holds {self._sheet.sample[0][place][:40]!r}, "
+                        "which is not read as a time; write it like "
+                        "2026-03-02T09:00:00.033+01:00, or pass --start with --rate or --file-epoch"
+                    )
             raise WristflowError(
                 "it has no times and states no rate; pass --rate HZ for raw samples or "
                 "--file-epoch S for counts, and --start"
@@ -232,10 +248,8 @@ class Timeline:
             self._note("its times have lost their date and hour, so they are not used")
             self._count_rows(self._start())
             return
-        start, origin = self._start(), self._earliest(seconds(cells))
-        if not self.has_clock:
-            start += origin
-        self.description = "times of day"
+        self.description, origin = "times of day", self._earliest(seconds(cells))
+        start = self._start_at(origin)
 
         def converter() -> Converter:
             last, days = origin, 0
@@ -253,6 +267,18 @@ class Timeline:
             return convert
 
         self.converter = converter
+
+    def _start_at(self, time_of_day: float) -> float:
+        """The rows keep their times of day, on the date of the header or of a bare --start."""
+        given, near = given_start(self._options), self._hints.start_wall
+        if given and given[1] is None and not re.search(r"[:T]", self._options.start or ""):
+            self._start_is_used = True
+            return self._place(given[0] + time_of_day, None)
+        # Times that begin at 00:00:00 have elapsed since the start.
+        if not given and near is not None and time_of_day >= 1:
+            return self._place(near + (time_of_day - near + 60) % dates.DAY_S - 60, None)
+        start = self._start()
+        return start if self.has_clock else start + time_of_day
 
     def _read_numbers(self, values: FloatArray) -> None:
         self._earliest(values)
@@ -274,6 +300,7 @@ class Timeline:
         elapsed = [unit for unit, scale in units.items() if plausible(scale)]
         for name, origin, scale in (
             ("a spreadsheet's day numbers", clock.SERIAL_AT_1970, dates.DAY_S),
+            ("MATLAB's day numbers", clock.DATENUM_AT_1970, dates.DAY_S),
             (".NET ticks", clock.TICKS_AT_1970, 1 / clock.TICKS_PER_S),
         ):
             first = (typical - origin) * scale
@@ -287,7 +314,8 @@ class Timeline:
 
                 self._on_the_wall(walls, self._earliest(_in_range((values - origin) * scale)))
                 return
-        if unix:
+        # Nanoseconds since a phone was switched on pass for Unix milliseconds, but hours apart.
+        if unix and not (elapsed and step * units[unix[0]] > MAX_EPOCH_S):
             self.description, scale = f"Unix {_UNIT_NAMES[unix[0]]}", units[unix[0]]
             self._absolute()
             self.converter = lambda: lambda cells, _: numbers(cells[0]) * scale

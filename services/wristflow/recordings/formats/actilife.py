@@ -1,13 +1,14 @@
 """ActiLife's CSV exports, raw or in epochs. Any field of the header may be missing."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from wristflow.errors import WristflowError
 from wristflow.recordings import dates
-from wristflow.recordings.columns import Columns, column_names, find_columns
+from wristflow.recordings.columns import ONE_AXIS, Columns, column_names, find_columns
 from wristflow.recordings.hints import Hints
 from wristflow.recordings.numbers import number
 from wristflow.recordings.options import ReadOptions
@@ -41,13 +42,12 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
         and not options.columns
         and not any(column_names(sheet))
     ):
-        raise WristflowError(
-            "it holds the vertical axis alone, and the models need all three; "
-            "to use it all the same, pass --columns with that column's number"
-        )
+        raise WristflowError(ONE_AXIS)
     # Counts come vertical axis first, which is the raw signal's y.
     unnamed = Columns((), (0, 1, 2) if is_raw else (1, 0, 2), not is_raw)
     columns = find_columns(sheet, options.columns, unnamed)
+    if is_raw and len(columns.values) == 3:  # Its first rows may be zeros, under counts' names.
+        columns = replace(columns, is_counts=False)
 
     date_format = field(r"date format (\S+)")
     order = "".join(dict.fromkeys(re.findall("[dmy]", date_format.lower())))

@@ -44,7 +44,10 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     return Hints(
         "ActTrust (PIM mapped to ActiGraph counts)",
         Columns(
-            date_columns(sheet) or tuple(timed), (keys.index("pim"),), True, names=tuple(names)
+            date_columns(sheet, names) or tuple(timed),
+            (keys.index("pim"),),
+            True,
+            names=tuple(names),
         ),
         epoch_s=int(interval[1]) if interval else None,
         date_order="dmy",

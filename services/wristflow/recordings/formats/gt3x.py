@@ -45,8 +45,8 @@ def read_gt3x(source: Source, names: list[str], options: ReadOptions) -> Signal:
         raise WristflowError(
             "this .gt3x archive has no info.txt; download it from the device again"
         )
-    info = _info(source, options)
     source.member = "log.bin" if "log.bin" in names else "activity.bin"
+    info = _info(source, options)
     local = _log_chunks if source.member == "log.bin" else _activity_chunks
     first = next(local(source, info), None)
     if first is None:
@@ -85,7 +85,8 @@ def _info(source: Source, options: ReadOptions) -> _Info:
     serial = fields.get("serial number", "")
     scale = number(fields.get("acceleration scale", ""))
     if not 16 <= scale < math.inf:
-        scale = 341.0 if serial.startswith(("NEO", "CLE", "MRA")) else 256.0
+        six_g = source.member == "activity.bin" or serial.startswith(("NEO", "CLE", "MRA"))
+        scale = 341.0 if six_g else 256.0
     hours, minutes, *_ = [*map(number, fields.get("timezone", "").split(":")), math.nan]
     offset_s = math.copysign(abs(hours) * 3600 + minutes * 60, hours)
     return _Info(

@@ -1,6 +1,7 @@
 """Sensor Logger and phyphox: plain tables, with the date or the time zone in a file beside."""
 
 import csv
+import re
 from dataclasses import replace
 from itertools import islice
 from pathlib import PurePosixPath
@@ -8,6 +9,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from wristflow.arrays import FloatArray
+from wristflow.errors import WristflowError
 from wristflow.recordings.clock import place_zone
 from wristflow.recordings.columns import column_names, find_columns, key
 from wristflow.recordings.decoding import text_blocks
@@ -17,21 +19,32 @@ from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.sheet import SEPARATORS, TextSheet
 from wristflow.recordings.source import Source
 
+_OTHER_SENSORS = re.compile(r"(gyroscope|magnetometer|gravity)(uncalibrated)?\.csv(\.gz)?")
+
 
 def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     names = column_names(sheet)
     keys = {key(name) for name in names}
     if {"time", "secondselapsed", "x", "y", "z"} <= keys:
+        file = PurePosixPath(sheet.source.member or sheet.source.path.name).name.lower()
+        # Every sensor's file has the same columns, so only its name can tell.
+        if (other := _OTHER_SENSORS.fullmatch(file)) and not options.columns:
+            raise WristflowError(
+                f"it is Sensor Logger's {other[1]} file; pass the export's folder or zip"
+            )
         zones = [row.get("recordingtimezone", "") for row in _beside(sheet.source, "Metadata.csv")]
         # On iOS this one file is in g, which gravity shows.
-        in_g = "uncalibrated" in (sheet.source.member or sheet.source.path.name).lower()
+        in_g = "uncalibrated" in file
         return Hints(
             "Sensor Logger",
             find_columns(sheet, options.columns),
             unit=None if in_g else "m/s2",
             timezone=place_zone(zones[0]) if zones else None,
         )
-    if "Time (s)" not in names or not keys & {"accelerationx", "linearaccelerationx"}:
+    # Its own experiments name the sensor, and those that a user adds do not.
+    if "Time (s)" not in names or not (
+        keys & {"accelerationx", "linearaccelerationx"} or "X (m/s^2)" in names
+    ):
         return None
     hints = Hints("phyphox", find_columns(sheet, options.columns))
     # The experiment's time stands still while it is paused.
