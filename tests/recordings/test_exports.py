@@ -18,6 +18,7 @@ from tests.recordings.test_formats import (
 from tests.support.recordings import START, gt3x, lines, read, spelled, write
 from wristflow.errors import WristflowError
 from wristflow.recordings.bundles import recordings_in
+from wristflow.recordings.source import Source
 
 
 @pytest.fixture
@@ -150,3 +151,41 @@ def test_an_unpacked_export_is_one_recording(tmp_path):
         write(tmp_path / name, "")
     found = {path.relative_to(tmp_path).as_posix() for path in recordings_in(tmp_path)}
     assert found == {*loose, *(f"{app}/{files[0]}" for app, files in exports.items())}
+
+
+def test_unix_time_is_found_under_any_name(path):
+    body = lines(TIMES, VALUES, lambda t: f"1234567890,{t * 1000:.0f}")
+    read(write(path, "serial,时间,x,y,z", body)).assert_is(TIMES, VALUES)
+
+
+def test_a_date_order_that_contradicts_the_header_is_said(path):
+    write(path, actilife(date="3/7/2016"), lines(TIMES, VALUES, None))
+    assert "M/d/yyyy; going by --date-order dmy" in read(path, date_order="dmy").said
+
+
+GRAVITY = np.linspace([-0.1, -0.98, 0.1], [0.1, -0.98, 0.1], len(TIMES))
+
+
+@pytest.mark.parametrize("removed", [True, False])
+def test_gravity_in_other_columns_is_added_only_where_it_was_removed(path, removed):
+    names = "time,gravity.x,gravity.y,gravity.z,accel.x,accel.y,accel.z"
+    table = np.c_[GRAVITY, VALUES - GRAVITY * removed]
+    got = read(write(path, names, lines(TIMES, table)))
+    got.assert_is(TIMES, VALUES)
+    assert ("added back" in got.said) == removed
+
+
+@pytest.mark.parametrize("block_bytes", [1 << 20, 1_000])
+def test_sensor_logger_on_an_iphone_gets_its_gravity_back(tmp_path, monkeypatch, block_bytes):
+    blocks = Source.blocks
+    monkeypatch.setattr(
+        Source,
+        "blocks",
+        lambda self, size=0: blocks(self, size if 0 < size < 1 << 20 else block_bytes),
+    )
+    data = write(tmp_path / "Accelerometer.csv", sensor_logger(VALUES - GRAVITY))
+    write(tmp_path / "Gravity.csv", "")
+    read(data).assert_is(TIMES, VALUES - GRAVITY)
+    names, *rows = sensor_logger(GRAVITY).split("\n")
+    write(tmp_path / "Gravity.csv", names, rows[::7])
+    read(data).assert_is(TIMES, VALUES)

@@ -309,9 +309,11 @@ def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tu
             often = _mostly(list(steps > 0)) or (at == 0 and any(value % 1 for value in others))
             rises = often and (steps < 0).sum() * 10 < (steps > 0).sum() and column[0] >= 0
             rises = rises and len(names) > 3
-            if (rises or min(column) > 9e8) and not (
-                _is_index(sheet, at) or (values and names[at])
-            ):
+            is_large = min(column) > 9e8
+            # Under a name that is not known for a time, only rising Unix time will do.
+            if (
+                rises and is_large if values and names[at] else rises or is_large
+            ) and not _is_index(sheet, at):
                 named.append(at)
         named = named[:1] if not values else named
     # Of Unix time and seconds elapsed, the larger says more.

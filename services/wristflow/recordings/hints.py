@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from wristflow.arrays import FloatArray
 from wristflow.recordings.columns import Columns
+from wristflow.recordings.sheet import Sheet
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,3 +27,5 @@ class Hints:
     elapsed_to_unix: Callable[[FloatArray], FloatArray] | None = None
     to_counts: Callable[[FloatArray, float], FloatArray] | None = None
     """Maps another maker's measure of activity, given the epoch's length."""
+    gravity: tuple[Sheet, Columns] | None = None
+    """Another table of the same export, timed in Unix nanoseconds as this one is."""

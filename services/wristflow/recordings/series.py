@@ -11,6 +11,7 @@ from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S, MAX_RATE_HZ
 from wristflow.recordings import ordering, spacing
 from wristflow.recordings.clock import LATEST_TIME
+from wristflow.recordings.gravity import with_gravity
 from wristflow.recordings.hints import Hints
 from wristflow.recordings.numbers import numbers
 from wristflow.recordings.options import ReadOptions, g_per
@@ -39,7 +40,7 @@ _FAULTS = {
 
 
 def read_series(sheet: Sheet, options: ReadOptions, hints: Hints) -> Signal:
-    return _Series(sheet, options, hints).signal()
+    return _Series(with_gravity(sheet, hints), options, hints).signal()
 
 
 class _Series:

@@ -128,7 +128,7 @@ class Timeline:
         rate_hz = options.rate_hz or hints.rate_hz
         step_s = options.epoch_s or hints.epoch_s if self._is_counts else rate_hz and 1 / rate_hz
         if not step_s:
-            for place, name in enumerate(hints.columns.names):
+            for place, name in reversed(list(enumerate(hints.columns.names))):
                 if names_a_time(name) and not self.columns:
                     raise WristflowError(
                         f"{hints.columns.name(place)} holds {self._sheet.sample[0][place][:40]!r}, "

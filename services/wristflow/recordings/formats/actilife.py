@@ -52,6 +52,11 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     date_format = field(r"date format (\S+)")
     order = "".join(dict.fromkeys(re.findall("[dmy]", date_format.lower())))
     usual = order if order in ("dmy", "mdy", "ymd") else None
+    if usual and options.date_order not in (None, usual):
+        sheet.source.note(
+            f"the header says its dates are {date_format[:20]}; "
+            f"going by --date-order {options.date_order}"
+        )
     start_date = field(r"^Start Date:? *(.+)")
     start = f"{start_date} {field(r'^Start Time:? *(.+)')}"
     start_wall = None

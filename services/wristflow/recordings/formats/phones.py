@@ -2,6 +2,7 @@
 
 import csv
 import re
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import PurePosixPath
@@ -11,12 +12,12 @@ import numpy as np
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.recordings.clock import place_zone
-from wristflow.recordings.columns import column_names, find_columns, key
+from wristflow.recordings.columns import Columns, column_names, find_columns, key
 from wristflow.recordings.decoding import text_blocks
 from wristflow.recordings.hints import Hints
 from wristflow.recordings.numbers import number
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.sheet import SEPARATORS, TextSheet
+from wristflow.recordings.sheet import SEPARATORS, Sheet, TextSheet
 from wristflow.recordings.source import Source
 
 _OTHER_SENSORS = re.compile(r"(gyroscope|magnetometer|gravity)(uncalibrated)?\.csv(\.gz)?")
@@ -40,6 +41,9 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
             find_columns(sheet, options.columns),
             unit=None if in_g else "m/s2",
             timezone=place_zone(zones[0]) if zones else None,
+            gravity=_gravity(sheet.source)
+            if file == "accelerometer.csv" and not options.columns
+            else None,
         )
     # Its own experiments name the sensor, and those that a user adds do not.
     if "Time (s)" not in names or not (
@@ -65,17 +69,32 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     return replace(hints, elapsed_to_unix=to_unix)
 
 
-def _beside(source: Source, name: str) -> list[dict[str, str]]:
-    """The rows of a small table in the same folder or archive, if it is there."""
+def _neighbour(source: Source, name: str) -> Source | None:
+    """A file in the same folder or archive, if it is there."""
     if source.member is None:
         other = Source(source.path.parent / name)
-        if not other.path.is_file():
-            return []
-    else:
-        other = Source(source.path, str(PurePosixPath(source.member).parent / name))
-        with source.archive() as archive:
-            if other.member not in archive.namelist():
-                return []
+        return other if other.path.is_file() else None
+    other = Source(source.path, str(PurePosixPath(source.member).parent / name))
+    with source.archive() as archive:
+        return other if other.member in archive.namelist() else None
+
+
+def _gravity(source: Source) -> tuple[Sheet, Columns] | None:
+    if other := _neighbour(source, "Gravity.csv"):
+        with suppress(WristflowError):  # The app leaves an empty file for a sensor that was off.
+            sheet = TextSheet(other, None)
+            columns = find_columns(sheet, "time,x,y,z")
+            if np.isfinite(
+                [number(sheet.sample[0][at]) for at in columns.time + columns.values]
+            ).all():
+                return sheet, columns
+    return None
+
+
+def _beside(source: Source, name: str) -> list[dict[str, str]]:
+    """The rows of a small table beside the file."""
+    if (other := _neighbour(source, name)) is None:
+        return []
     lines = "".join(islice(text_blocks(other, None, 50_000), 2)).splitlines()
     if not lines:
         return []

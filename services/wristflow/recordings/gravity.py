@@ -1,0 +1,82 @@
+"""Phones split acceleration into gravity and the rest. Where both are given, they are added."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from wristflow.arrays import FloatArray
+from wristflow.recordings.columns import Columns, key
+from wristflow.recordings.hints import Hints
+from wristflow.recordings.numbers import number, numbers
+from wristflow.recordings.sheet import Sheet
+
+_NS_PER_S = 1e9
+
+
+def with_gravity(sheet: Sheet, hints: Hints) -> Sheet:
+    """The sheet as it is, unless its axes lack a gravity that is recorded too."""
+    columns = hints.columns
+    other, its_columns = hints.gravity or (sheet, Columns(columns.time, _gravity_axes(columns)))
+    if (
+        len(columns.values) != 3
+        or its_columns.values == ()
+        or (other is sheet and set(its_columns.values) & set(columns.values))
+    ):
+        return sheet
+    own, gravity = _sample(sheet, columns), _sample(other, its_columns)
+    whole, known = np.isfinite(own.sum(axis=1)), np.isfinite(gravity.sum(axis=1))
+    if not (whole.any() and known.any()) or (other is sheet and not known[whole].all()):
+        return sheet
+    one_g = np.median(np.linalg.norm(gravity[known], axis=1))
+    if np.linalg.norm(own[whole].mean(axis=0)) >= one_g / 2:
+        return sheet
+    where = "its gravity columns" if other is sheet else "Gravity.csv"
+    sheet.source.note(f"gravity has been removed from its axes, and is added back from {where}")
+    return _Summed(sheet, columns, other, its_columns)
+
+
+def _gravity_axes(columns: Columns) -> tuple[int, ...]:
+    keys = [key(name).removeprefix("motion") for name in columns.names]
+    wanted = [f"gravity{axis}" for axis in "xyz"]
+    return tuple(map(keys.index, wanted)) if set(wanted) <= set(keys) else ()
+
+
+def _sample(sheet: Sheet, columns: Columns) -> FloatArray:
+    return np.array([[number(row[at]) for at in columns.values] for row in sheet.sample])
+
+
+class _Summed:
+    def __init__(self, sheet: Sheet, columns: Columns, other: Sheet, its_columns: Columns) -> None:
+        self.source, self.headings, self.sample = sheet.source, sheet.headings, sheet.sample
+        self._sheet, self._columns = sheet, columns
+        self._other, self._its_columns = other, its_columns
+
+    def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
+        axes = self._columns.values
+        for cells, gravity in self._paired(columns):
+            yield [
+                pa.array(numbers(column) + gravity[axes.index(at)]) if at in axes else column
+                for at, column in zip(columns, cells, strict=True)
+            ]
+
+    def _paired(self, columns: Sequence[int]) -> Iterator[tuple[list[pa.Array], list[FloatArray]]]:
+        its = self._its_columns
+        if self._other is self._sheet:
+            for cells in self._sheet.batches([*columns, *its.values]):
+                yield cells[:-3], [numbers(column) for column in cells[-3:]]
+            return
+        # Sensor Logger's two files need not have the same rows, so they are matched by time.
+        coming, held = self._other.batches([*its.time, *its.values]), np.empty((0, 4))
+        for *cells, stamps in self._sheet.batches([*columns, *self._columns.time]):
+            times = numbers(stamps)
+            last = times[np.isfinite(times)][-1:].max(initial=0)
+            while (not len(held) or held[-1, 0] < last) and (batch := next(coming, None)):
+                rows = np.column_stack([numbers(column) for column in batch])
+                held = np.vstack([held, rows[np.isfinite(rows).all(axis=1)]])
+                held = held[np.argsort(held[:, 0], kind="stable")]
+            # Past the end of the gravity file, the samples count as missing.
+            near = (times >= held[0, 0] - _NS_PER_S) & (times <= held[-1, 0] + _NS_PER_S)
+            gravity = [np.interp(times, held[:, 0], axis) for axis in held.T[1:]]
+            yield cells, [np.where(near, axis, np.nan) for axis in gravity]
+            held = held[max(int(np.searchsorted(held[:, 0], last - _NS_PER_S)) - 1, 0) :]
