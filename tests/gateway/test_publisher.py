@@ -182,3 +182,25 @@ def test_any_stretch_is_cut_into_records_that_give_back_every_bit(rows, gap_days
     back = [decode_sample(b"w", encode("w", p, None, False), None).body for p in pieces(chunk)]
     assert np.array_equal(np.concatenate([each.times for each in back]), chunk.times)
     assert np.array_equal(np.concatenate([each.values for each in back]), chunk.values)
+
+
+def test_samples_too_slow_for_the_workers_are_refused_and_faster_ones_go_on(cluster):
+    with publisher_on(cluster, linger_s=0) as publisher:
+        with pytest.raises(Refusal, match="5 Hz"):
+            publisher.send("w1", START + 60, *STILL, offsets_s=np.arange(30))
+        publisher.send("w1", START, *STILL, offsets_s=np.arange(30) / 30)
+        for second in range(9):
+            publisher.send("w2", START + second, 0, 0, 1)
+        with pytest.raises(Refusal, match="5 Hz"):
+            publisher.send("w2", START + 9, 0, 0, 1)
+    assert [each["time"] for each in sent(cluster) if each["device_id"] == "w1"] == [START]
+
+
+def test_a_packet_dated_ahead_is_named_with_a_way_out_that_works(cluster):
+    with publisher_on(cluster, linger_s=0) as publisher:
+        publisher.send("w1", START + 540, *STILL, rate_hz=30)
+        with pytest.raises(Refusal, match=r"dated 2026-03-02T08:09:00.*forget\(\)"):
+            publisher.send("w1", START, *STILL, rate_hz=30)
+        publisher.forget("w1")
+        publisher.send("w1", START, *STILL, rate_hz=30)
+    assert sent(cluster)[-1]["time"] == START

@@ -3,6 +3,7 @@
 import atexit
 import threading
 import time as clock
+from collections import defaultdict
 from contextlib import suppress
 from typing import Self
 
@@ -20,6 +21,7 @@ from wristflow.messages.fields import check_device_id, check_timezone, format_ti
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.messages.records import Control
 from wristflow.signal.chunks import Chunk, Regular
+from wristflow.signal.rates import Pace
 
 _JITTER_S = 0.5
 """By how much the stamp of an evenly sampled packet may be off. The workers absorb as much."""
@@ -56,6 +58,7 @@ class Publisher:
         self._lock = threading.Lock()
         self._batches: dict[str, Batch] = {}  # In the order in which they fall due.
         self._newest_start: dict[str, float] = {}
+        self._paces: defaultdict[str, Pace] = defaultdict(Pace)
         self._closed = threading.Event()
         threading.Thread(target=self._send_when_due, name="wristflow-linger", daemon=True).start()
         atexit.register(self.close)
@@ -143,7 +146,11 @@ class Publisher:
             check_values(piece, unit)
         with self._lock:
             self._delivery.check()
-            self._hold_to_oldest_first(device_id, chunk)
+            newest = self._newest_start.get(device_id, chunk.start)
+            _check_oldest_first(device_id, chunk, newest)
+            for piece in pieces(chunk):
+                self._paces[device_id].check(piece)
+            self._newest_start[device_id] = max(newest, chunk.start)
             batch = self._batches.get(device_id)
             if batch is None or not batch.take(chunk, timezone):
                 self._release(device_id)
@@ -152,17 +159,6 @@ class Publisher:
             if batch.is_full or not self._linger_s:
                 self._release(device_id)
 
-    def _hold_to_oldest_first(self, device_id: str, chunk: Chunk) -> None:
-        newest = self._newest_start.get(device_id, chunk.start)
-        if chunk.start < newest - (_JITTER_S if isinstance(chunk, Regular) else 0):
-            raise Refusal(
-                Reason.LATE,
-                f"{quoted(device_id)}: data from {format_time(chunk.start)} is "
-                f"{newest - chunk.start:,.3f} s older than the packet before it; "
-                "send each device's data oldest first",
-            )
-        self._newest_start[device_id] = max(newest, chunk.start)
-
     def _send_control(self, device_id: str, control: Control) -> None:
         _check_id(device_id)
         with self._lock:
@@ -170,6 +166,7 @@ class Publisher:
             self._delivery.send(device_id.encode(), encode_control(device_id, control))
             if control == "forget":
                 self._newest_start.pop(device_id, None)
+                self._paces.pop(device_id, None)
 
     def _release(self, device_id: str) -> None:
         if batch := self._batches.pop(device_id, None):
@@ -186,6 +183,18 @@ class Publisher:
                         if batch.due > now:
                             break
                         self._release(device_id)
+
+
+def _check_oldest_first(device_id: str, chunk: Chunk, newest: float) -> None:
+    if chunk.start < newest - (_JITTER_S if isinstance(chunk, Regular) else 0):
+        raise Refusal(
+            Reason.LATE,
+            f"{quoted(device_id)}: data from {format_time(chunk.start)} is "
+            f"{newest - chunk.start:,.3f} s older than an earlier packet, dated "
+            f"{format_time(newest)}; send each device's data oldest first. If that date was "
+            "wrong, go on with data from after it, or call forget(), which erases the device's "
+            "history and labels",
+        )
 
 
 def _check_id(device_id: object) -> None:
