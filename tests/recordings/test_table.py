@@ -48,7 +48,7 @@ def test_a_table_saved_again_reads_the_same(tmp_path, content):
         ("218", "büro"),
         ("007", "at home"),
     ]
-    starts, ends = got.times(("start", "end"), ["Europe/Berlin"] * 2)
+    starts, ends = got.times(("start", "end"), lambda _: "Europe/Berlin")
     assert (starts.tolist(), ends.tolist()) == ([NINE, TEN], [TEN, ELEVEN])
 
 

@@ -13,6 +13,7 @@ from tests.support.recordings import START, lines, read, signal, spelled, swing,
 from wristflow.errors import WristflowError
 from wristflow.recordings import dates, ordering
 from wristflow.signal.chunks import Irregular, Regular
+from wristflow.signal.rates import Pace
 
 HEADER = "time,x,y,z"
 MARCH_7 = unix("2016-03-07T09:00:00Z")
@@ -286,3 +287,37 @@ def test_times_that_give_no_usable_rate_are_refused(path, rate_hz, spell, way_ou
     write(path, HEADER if spell else "x,y,z", lines(*signal(20, rate_hz), spell))
     with pytest.raises(WristflowError, match=way_out):
         read(path)
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d%H%M%S%f", "%Y%m%d%H%M%S.%f", "%Y%m%d%H%M%S"])
+@pytest.mark.parametrize("header", [[HEADER], []])
+def test_times_in_digits_alone_are_dates(path, form, header):
+    times, values = signal(start=START - 2)
+    write(path, header, lines(times, values, lambda at: spelled(at, form)))
+    read(path, timezone="Europe/Madrid").assert_is(times - 3600, values)
+
+
+def test_a_counter_that_starts_like_a_date_is_still_elapsed_time(path):
+    times, values = signal(rate_hz=50)
+    write(path, HEADER, lines(20260317090000 + np.arange(200) * 20_000_000, values, str))
+    read(path, start="2026-03-17T09:00:00Z").assert_is(times, values)
+
+
+def test_a_slow_stretch_is_left_out_so_that_no_cut_of_the_file_is_refused(path, monkeypatch):
+    monkeypatch.setattr(ordering, "BATCH_ROWS", 1_024)
+    elapsed = np.r_[np.arange(1_000) / 25, 40 + np.arange(300) / 2, 190 + np.arange(1_000) / 25]
+    elapsed += np.random.default_rng(0).uniform(0, 0.015, len(elapsed))
+    found = read(write(path, HEADER, lines(START + elapsed, swing(elapsed))))
+    assert not ((found.times > START + 40) & (found.times < START + 190)).any()
+    assert len(found.times) == 2_000 - 21  # The row that ends the stretch, and 10 on each side.
+    assert "rows in stretches under 5 Hz" in found.said
+    pace = Pace()
+    for first in range(0, len(found.times), 30):
+        pace.check(Irregular(found.times[first:][:30], found.values[first:][:30]))
+
+
+@pytest.mark.parametrize("steps", [[0.5], [0.02, 3]], ids=["steady", "in bursts"])
+def test_a_file_that_is_slow_throughout_is_refused(path, steps):
+    elapsed = np.cumsum(np.tile(steps, 100))
+    with pytest.raises(WristflowError, match=r"5 (to 4000 )?Hz.*--rate"):
+        read(write(path, HEADER, lines(START + elapsed, swing(elapsed))))

@@ -3,7 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.datasets import HOUR, MONDAY, write_counts
+from tests.support.recordings import lines, signal, spelled, unix, write
 from wristflow.errors import WristflowError
+from wristflow.recordings import ReadOptions
 from wristflow.training.dataset import load_dataset
 from wristflow.training.labels import Span, label_windows
 
@@ -140,3 +142,60 @@ def test_a_window_takes_the_label_that_covers_more_than_half_of_it(seconds, wind
 def test_a_mistyped_year_is_refused_before_its_windows_are_made():
     with pytest.raises(WristflowError, match="line 9"):
         label_windows([Span(0, 1e9, "a", 9)], "a", 1)
+
+
+def zoned(path, zone):
+    rows = [f"{line},{zone}" for line in lines(*signal(start=MONDAY))]
+    write(path, "time,x,y,z,timezone", rows)
+
+
+def test_a_local_diary_is_read_in_the_zone_that_the_recording_states(tmp_path):
+    zoned(tmp_path / "recordings" / "7" / "a.csv", "Asia/Tokyo")
+    write(tmp_path / "labels.csv", HEADER, "7,2026-03-02 10:00,2026-03-02 11:00,office")
+    assert hours(load_dataset(tmp_path)) == [(1, 2, "office")]
+    zoned(tmp_path / "recordings" / "7" / "b.csv", "Europe/Madrid")
+    with pytest.raises(WristflowError, match=r"different time zones.*--timezone"):
+        load_dataset(tmp_path)
+    assert hours(load_dataset(tmp_path, ReadOptions(timezone="UTC"))) == [(10, 11, "office")]
+    write(tmp_path / "labels.csv", HEADER, row(1, 2))
+    assert hours(load_dataset(tmp_path)) == [(1, 2, "office")]
+
+
+def test_an_unpacked_export_is_one_recording(tmp_path):
+    for name in ("ACC.csv", "BVP.csv", "EDA.csv", "info.txt"):
+        write(tmp_path / "recordings" / "7" / name, "1")
+    write(tmp_path / "labels.csv", HEADER, row(1, 2))
+    assert [source.path.name for source in load_dataset(tmp_path).sources] == ["ACC.csv"]
+
+
+def test_the_date_order_flag_yields_to_a_recordings_own(tmp_path):
+    times, values = signal(start=MONDAY)
+    header = [
+        "--- Data File Created By ActiGraph ActiLife v6 date format M/d/yyyy at 30 Hz ---",
+        "Start Time 00:00:00",
+        "Start Date 3/2/2026",
+        "Accelerometer X,Accelerometer Y,Accelerometer Z",
+    ]
+    write(tmp_path / "recordings" / "7" / "stated.csv", header, lines(times, values, None))
+    rows = lines(times, values, lambda at: spelled(at, "%d/%m/%Y %H:%M:%S.%f"))
+    write(tmp_path / "recordings" / "7" / "unstated.csv", "time,x,y,z", rows)
+    write(tmp_path / "labels.csv", HEADER, "7,02/03/2026 01:00,02/03/2026 02:00,office")
+    found = load_dataset(tmp_path, ReadOptions(date_order="dmy"))
+    assert hours(found) == [(1, 2, "office")]
+    starts = [next(source.open().chunks()).start for source in found.sources]
+    assert starts == [unix("2026-03-02T00:00Z")] * 2
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("date,start,end", "2026-03-02,22:00,6:30"),
+        ("Date,Start time,End time", "02.03.2026 00:00:00,10:00 PM,6:30 AM"),
+        ("start_date,start_time,end_date,end_time", "2026-03-02,22:00,2026-03-03,06:30"),
+        ("date,start,end", "Monday,2026-03-02 22:00,2026-03-03 06:30"),
+        ("start,end", "202603022200,20260303063000000"),
+    ],
+)
+def test_a_diary_may_keep_its_dates_in_a_column_or_in_digits_alone(tmp_path, columns, cells):
+    found = dataset(tmp_path, f"person,{columns},label\n7,{cells},bed\n")
+    assert hours(found) == [(21, 29.5, "bed")]

@@ -43,7 +43,8 @@ def given_start(options: ReadOptions) -> tuple[float, float | None] | None:
     if options.start is None:
         return None
     found = stamps_of(options.start)
-    order = options.date_order or settle_order([pa.array([options.start])])[0]
+    order = options.date_order or options.fallback_date_order
+    order = order or settle_order([pa.array([options.start])])[0]
     wall, offset = float(found.wall(order)[0]), float(found.offsets[0])
     if np.isnan(wall):
         wall, offset = number(options.start), 0.0

@@ -168,6 +168,21 @@ def _fill(
         found.offsets[rows] = -offset if match["sign"] == "-" else offset
 
 
+def unpacked(cells: pa.Array) -> pa.Array:
+    """20260302090000033 as 20260302T090000.033. Other cells stay as they are."""
+    text = pc.cast(cells, pa.string())
+    text = pc.replace_substring_regex(text, r"^\s*(20\d{12})((?:\d{3}){1,3})\s*$", r"\1.\2")
+    return pc.replace_substring_regex(text, r"^\s*(20\d{6})(\d{4}|\d{6}(?:[.,]\d+)?)\s*$", r"\1T\2")
+
+
+def are_packed(cells: pa.Array) -> bool:
+    """Whether these are dates and times in digits alone. A counter gives one only by chance."""
+    text = pc.cast(cells[:1_000], pa.string())
+    spelled = unpacked(text)
+    spelled = spelled.filter(pc.not_equal(spelled, text))
+    return bool(np.isfinite(stamps(spelled).wall(None)).sum() > 0.8 * len(text))
+
+
 def stamps_of(*cells: str) -> Stamps:
     return stamps(pa.array(cells, pa.string()))
 

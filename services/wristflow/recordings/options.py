@@ -30,6 +30,8 @@ class ReadOptions:
     columns: str | None = None
     """Names or numbers, with commas between: time,x,y,z or x,y,z or time,vm."""
     encoding: str | None = None
+    fallback_date_order: str | None = None
+    """For dates whose order neither the rows nor the header show."""
 
     def __post_init__(self) -> None:
         for flag, value, check in (

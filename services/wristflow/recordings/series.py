@@ -216,6 +216,7 @@ class _Series:
 
         def read() -> Iterator[Chunk]:
             rows = self._rows(MAX_STEP_S, 0.0, -_MOST_G / scale, _MOST_G / scale)
+            rows = spacing.fast_enough(rows, self._note)
             return spacing.sample_chunks(((t, v * scale) for t, v in rows), even)
 
         pace = f"{rate_hz:g} Hz" if even else f"about {rate_hz:.1f} Hz (uneven)"

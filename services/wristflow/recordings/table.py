@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +28,9 @@ MAX_TABLE_CHARS = 64_000_000
 _MAX_TITLE_LINES = 100
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u2060\ufeff]")
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d.*|\.\d\d( ?[ap]\.?m\.?)?)", re.IGNORECASE)
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")
+"""What a spreadsheet adds to a date."""
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
@@ -48,6 +51,14 @@ class Row:
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
 
+    def dated(self, column: str) -> tuple[str, bool]:
+        """The cell with its date in front, and whether that date is this column's own."""
+        cell, own = self[column], self[f"{column} date"]
+        date = own or self["date"] or self["start date"]
+        if not date or not _TIME_OF_DAY.fullmatch(cell):
+            return cell, True
+        return f"{_MIDNIGHT.sub('', date)} {cell}", bool(own)
+
     def name(self, column: str) -> str:
         """The cell as an identifier: 218 again where a spreadsheet wrote 218.0 or 2.18E+02."""
         text = self[column]
@@ -64,11 +75,17 @@ class Table:
     options: ReadOptions
 
     def times(
-        self, columns: Sequence[str], zones: Sequence[str | None] | None = None
+        self, columns: Sequence[str], zone_of: Callable[[int], str | None] | None = None
     ) -> list[FloatArray]:
-        """Each column in Unix seconds. A time with no offset is read in its row's zone."""
-        cells = [row[column] for row in self.rows for column in columns]
-        text = pa.array(cells, pa.string())
+        """Each column in Unix seconds. `zone_of` a row is asked only for a time with no offset.
+
+        A time of day takes its date from the row's "start date", say, or else from its "date".
+        Where columns share a date, a time before the previous column's is on the next day.
+        """
+        cells, own_dates = zip(
+            *(row.dated(column) for row in self.rows for column in columns), strict=True
+        )
+        text = dates.unpacked(pa.array(cells, pa.string()))
         found = dates.stamps(text)
         with naming(self.path):
             order = self.options.date_order
@@ -76,6 +93,7 @@ class Table:
                 order, reason = dates.settle_order([text.filter(pa.array(~found.settled))])
                 self._note(f"dates are read {dates.describe_order(order, reason)}")
             walls, offsets = found.wall(order), found.offsets
+            overnight = []
             for place, cell in enumerate(cells):
                 row, column = divmod(place, len(columns))
                 if math.isnan(walls[place]):
@@ -85,11 +103,19 @@ class Table:
                         f"line {self.rows[row].line}: {columns[column]} is {cell[:40]!r}, which "
                         "is no time; write it like 2026-03-02T09:00:00+01:00"
                     )
+                if column and not own_dates[place] and walls[place] < walls[place - 1]:
+                    walls[place] += dates.DAY_S
+                    overnight.append(self.rows[row].line)
                 if math.isnan(offsets[place]):
-                    zone = (zones[row] if zones else None) or self.options.timezone
+                    zone = (zone_of(row) if zone_of else None) or self.options.timezone
                     if zone is None:
                         self._note("times with no offset are read as UTC; pass --timezone")
                     offsets[place] = offset_at_wall(walls[place], zone or "UTC")
+        if overnight:
+            self._note(
+                f"rows that end before they start are taken to pass midnight ({len(overnight):,}, "
+                f"the first on line {overnight[0]})"
+            )
         return list((walls - offsets).reshape(-1, len(columns)).T)
 
     def _note(self, text: str) -> None:
@@ -121,10 +147,10 @@ def read_table(
         lines = _text(source, options.encoding).split("\n")
         start, separator, names = _find_header(lines, required)
         places = {
-            name: names.index(_key(name)) for name in (*required, *optional) if _key(name) in names
+            name: at for name in (*required, *optional) if (at := _place(name, names)) is not None
         }
-        for name in places:
-            if names.count(_key(name)) > 1:
+        for name, at in places.items():
+            if names.count(names[at]) > 1:
                 raise WristflowError(f"two columns are named {name}; rename one")
         body = io.StringIO("\n".join(lines[start + 1 :]))
         reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
@@ -167,6 +193,12 @@ def _text(source: Source, encoding: str | None) -> str:
     return text
 
 
+def _place(name: str, names: list[str]) -> int | None:
+    """The column start may be headed "start time"."""
+    keys = (_key(name), _key(name) + "time")
+    return next((names.index(key) for key in keys if key in names), None)
+
+
 def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
     if not any(line.strip() for line in lines):
         raise WristflowError(f"it is empty; it needs the columns {','.join(required)}")
@@ -174,7 +206,7 @@ def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, l
     for start, line in enumerate(lines[:_MAX_TITLE_LINES]):
         for separator in SEPARATORS:
             names = [_key(cell) for cell in split(line, separator)]
-            missing = [name for name in required if _key(name) not in names]
+            missing = [name for name in required if _place(name, names) is None]
             if not missing:
                 return start, separator, names
             fewest = min(fewest, missing, key=len)

@@ -57,6 +57,8 @@ class Timeline:
             self._read_dates(cells)
         elif self._holds(dates.is_clock_time, cells):
             self._read_times_of_day(cells)
+        elif dates.are_packed(cells):
+            self._read_packed(cells)
         else:
             self._read_numbers(numbers(cells))
         if options.rate_hz or options.epoch_s:
@@ -200,7 +202,8 @@ class Timeline:
             reason = ""
             if order is None:
                 batches = map(_joined, self._sheet.batches(self.columns))
-                order, reason = dates.settle_order(batches, hints.date_order, hints.start_wall)
+                usual = hints.date_order or options.fallback_date_order
+                order, reason = dates.settle_order(batches, usual, hints.start_wall)
             self.description = f"dates {dates.describe_order(order, reason)}"
         walls = found.wall(order)
         first = self._earliest(walls)
@@ -236,6 +239,13 @@ class Timeline:
             return convert
 
         self.converter = converter
+
+    def _read_packed(self, cells: pa.Array) -> None:
+        def walls(batch: list[pa.Array]) -> FloatArray:
+            return dates.stamps(dates.unpacked(batch[0])).wall(None)
+
+        self.description = "dates and times in digits alone"
+        self._on_the_wall(walls, self._earliest(walls([cells])))
 
     def _read_times_of_day(self, cells: pa.Array) -> None:
         def seconds(cells: pa.Array) -> FloatArray:

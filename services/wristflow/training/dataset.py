@@ -3,12 +3,15 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from wristflow.errors import WristflowError
 from wristflow.messages.fields import check_timezone
 from wristflow.recordings import ReadOptions, Recording, open_recording
+from wristflow.recordings.bundles import recordings_in
 from wristflow.recordings.table import read_table
 from wristflow.training.labels import Diary, against_the_rest, check_name, label_windows, read_diary
 
@@ -90,7 +93,11 @@ class Dataset:
 def load_dataset(
     folder: Path, options: ReadOptions | None = None, labels: Path | None = None
 ) -> Dataset:
-    """Reads the tables only. `options` apply to every recording; a listed time zone wins."""
+    """Reads the tables, and a recording's first rows if the diary needs its time zone.
+
+    `options` apply to every recording; but a listed time zone wins, as does a file's own order
+    of day and month.
+    """
     options = options or ReadOptions()
     if not folder.is_dir():
         cause = "this is a file" if folder.exists() else "there is no such folder"
@@ -101,31 +108,50 @@ def load_dataset(
     notes: list[str] = []
     # The other flags describe the recordings' columns, which these tables do not share.
     of_tables = ReadOptions(date_order=options.date_order, encoding=options.encoding)
+    options = replace(options, date_order=None, fallback_date_order=options.date_order)
     listing = _find(folder, "recordings", _TABLE_ENDINGS)
     sources = _listed(listing, options, of_tables, notes) if listing else _found(folder, options)
-    zones = {source.person: source.options.timezone for source in reversed(sources)}
-    diary = read_diary(labels, zones, of_tables, notes)
+    recorded = {source.person for source in sources}
+    zone_of = cache(lambda person: _zone([each for each in sources if each.person == person]))
+    diary = read_diary(labels, recorded, zone_of, of_tables, notes)
     if not diary:
         raise WristflowError(
             f"{labels.name}: no row has a label; add rows of person,start,end,label"
         )
-    if not zones.keys() & diary.keys():
+    if not recorded & diary.keys():
         raise WristflowError(
-            f"{labels.name} names {_some(diary)}, but the recordings are of {_some(zones)}; "
+            f"{labels.name} names {_some(diary)}, but the recordings are of {_some(recorded)}; "
             "use the same names, or list each file's person in recordings.csv"
         )
-    if unrecorded := diary.keys() - zones.keys():
+    if unrecorded := diary.keys() - recorded:
         notes.append(f"left out, with labels but no recording: {_some(unrecorded)}")
-    if unlabelled := zones.keys() - diary.keys():
+    if unlabelled := recorded - diary.keys():
         notes.append(f"left out, with a recording but no labels: {_some(unlabelled)}")
     credit = _find(folder, "credit", (".txt", ".md"))
     return Dataset(
         tuple(source for source in sources if source.person in diary),
-        {person: spans for person, spans in diary.items() if person in zones},
+        {person: spans for person, spans in diary.items() if person in recorded},
         credit.read_text("utf-8-sig", errors="replace").strip() if credit else "",
         notes,
         (labels, listing or labels, *(source.path for source in sources)),
     )
+
+
+def _zone(sources: list[Source]) -> str | None:
+    """Of one person's diary: the zone that the user gave, or else the one their files state."""
+    if given := next(filter(None, (source.options.timezone for source in sources)), None):
+        return given
+    stated = set()
+    for source in sources:
+        with suppress(WristflowError):  # It is told under the file's name when that is read.
+            if zone := source.open().timezone:
+                stated.add(zone)
+    if len(stated) > 1:
+        raise WristflowError(
+            f"its times have no offset, and the recordings of {sources[0].person} state different "
+            f"time zones ({_some(stated)}); pass --timezone, or give it in recordings.csv"
+        )
+    return next(iter(stated), None)
 
 
 def _some(names: Iterable[str]) -> str:
@@ -171,11 +197,10 @@ def _listed(
 def _found(folder: Path, options: ReadOptions) -> list[Source]:
     """With no listing, a file is named after its person, or lies in a folder that is."""
     sources = []
-    for path in sorted((folder / "recordings").rglob("*")):
+    for path in recordings_in(folder / "recordings"):
         parts = path.relative_to(folder / "recordings").parts
-        if path.is_file() and not any(part.startswith(".") for part in parts):
-            person = parts[0] if len(parts) > 1 else Path(path.name.removesuffix(".gz")).stem
-            sources.append(Source(path, check_name(person, "person", "recordings/"), options))
+        person = parts[0] if len(parts) > 1 else Path(path.name.removesuffix(".gz")).stem
+        sources.append(Source(path, check_name(person, "person", "recordings/"), options))
     if not sources:
         raise WristflowError(f"{folder}: it has no recordings; {_LAYOUT}")
     return sources

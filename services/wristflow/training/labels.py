@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -54,15 +54,24 @@ def check_name(name: str, what: str, place: str) -> str:
 
 
 def read_diary(
-    path: Path, zones: Mapping[str, str | None], options: ReadOptions, notes: list[str]
+    path: Path,
+    recorded: Collection[str],
+    zone_of: Callable[[str], str | None],
+    options: ReadOptions,
+    notes: list[str],
 ) -> Diary:
     """Times with no offset are read in the person's zone. What was left out goes in `notes`."""
-    table = read_table(path, required=("person", "start", "end", "label"), options=options)
-    people = _as_recorded([row.name("person") for row in table.rows], zones.keys())
+    table = read_table(
+        path,
+        required=("person", "start", "end", "label"),
+        optional=("date", "start date", "end date"),
+        options=options,
+    )
+    people = _as_recorded([row.name("person") for row in table.rows], recorded)
     labels = [" ".join(row.name("label").split()) for row in table.rows]
     # Someone with no recording is left out later; meanwhile any zone lets their times be read.
     starts, ends = table.times(
-        ("start", "end"), zones=[zones.get(person, "UTC") for person in people]
+        ("start", "end"), lambda row: zone_of(people[row]) if people[row] in recorded else "UTC"
     )
     notes += [f"{path.name}: {note}" for note in table.notes]
     spelling = _one_spelling(labels, path, notes)

@@ -63,7 +63,9 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     if dates.is_date(start) and field(r"^Start Time:? *(.+)") and not options.start:
         download = field(r"^Download Date:? *(.+)")
         try:
-            start_wall, order = _start(start, download, options.date_order, usual)
+            start_wall, order = _start(
+                start, download, options.date_order, usual or options.fallback_date_order
+            )
         except WristflowError:
             if not columns.time:
                 raise
