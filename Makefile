@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: models reproduce chaos demo test lint schemas
+.PHONY: demo test lint chaos loadtest reproduce models schemas
 
 demo: $(VENV)/.demo
 	$(BIN)/wristflow demo $(ARGS)
 
+# Most tests wait on a broker or a worker, so three at a time suit even two cores.
 test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+loadtest: $(VENV)/.dev
+	$(BIN)/python -m loadtest $(ARGS)
 
 chaos: $(VENV)/.dev
 	$(BIN)/python -m tests.chaos $(ARGS)
@@ -43,7 +47,7 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[local,train,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[local,train,loadtest,dev]"
 	touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python

@@ -102,7 +102,7 @@ class Fleet:
 
 def hour_so_far(key: bytes, device: int, until: int) -> Keyed:
     """The hour's earlier minutes as counts, so that its window is full enough to be scored."""
-    minutes = np.arange(until % 3_600 // 60)[:, None]
+    minutes = np.arange(until % 3_600 // 60, dtype=np.float64)[:, None]
     counts = Counts(until - until % 3_600, 60, (minutes * (device % KINDS + 1) % 13) * 211.0)
     return key, encode_chunk(key.decode(), counts, ZONE)
 

@@ -1,5 +1,6 @@
 """The npm packages of tests/node/package.json, installed on first use."""
 
+import fcntl
 import json
 import subprocess
 
@@ -10,6 +11,13 @@ _FOLDER = ROOT / "tests" / "node"
 
 def need_node_modules():
     need_program("node")
+    with (_FOLDER / "package.json").open() as manifest:
+        fcntl.flock(manifest, fcntl.LOCK_EX)  # Tests run in several processes.
+        _install()
+    return _FOLDER / "node_modules"
+
+
+def _install():
     if not _is_installed():
         flags = ["--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
         done = subprocess.run(
@@ -17,7 +25,6 @@ def need_node_modules():
         )
         if done.returncode:
             missing(f"npm could not install tests/node/package.json ({done.stderr[-300:]})")
-    return _FOLDER / "node_modules"
 
 
 def _is_installed():
