@@ -86,7 +86,8 @@ class Ours:
 def fitted_on(
     windows: Windows, rows: Mask, name: str, options: Mapping[str, Any], rate_hz: int = RATE_HZ
 ) -> Ours:
-    shape = Shape(*windows.values.shape[1:], step_s=1 / rate_hz)
+    _, steps, channels = windows.values.shape
+    shape = Shape(steps, channels, step_s=1 / rate_hz)
     recipe = recipe_type(name)(options, shape, "raw")
     method = build_method(recipe.method, recipe.params(windows.values[rows], 0), shape)
     features = as_input(features_of(method, windows.values[rows])).astype(float)
@@ -97,7 +98,7 @@ def fitted_on(
 
 
 class MiniRocket:
-    """Dempster, Schmidt and Webb (2021) with its authors' settings, as sktime has it."""
+    """Dempster, Schmidt and Webb (2021) as sktime has it, with a ridge classifier."""
 
     def __init__(self, windows: Windows, rows: Mask) -> None:
         from sktime.transformations.rocket import MiniRocketMultivariate

@@ -63,7 +63,7 @@ def one_against_rest(
     """
     shape = Shape(len(series[0].values), series[0].values.shape[1], 1 / series[0].rate_hz)
     recipe = ScrtsRecipe({"states": states}, shape, "raw")
-    training = np.concatenate([series[row].values for row in np.flatnonzero(~test)])
+    training = np.concatenate([series[row].values for row in np.flatnonzero(~test).tolist()])
     method = Scrts(recipe.params(training[np.newaxis], seed), shape)
     features = np.concatenate([features_of(method, one.values[np.newaxis]) for one in series])
     people = np.unique([one.person for one in series], return_inverse=True)[1]

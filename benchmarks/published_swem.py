@@ -52,7 +52,8 @@ def thirds(people: IntArray, labels: IntArray, seed: int) -> list[IntArray]:
 
 def ensemble_scores(name: str, windows: Windows, lengths: list[int], **options: str) -> FloatArray:
     """Members learn from the training third; C and the meta model, from the validation third."""
-    shape = Shape(*windows.values.shape[1:], step_s=1)
+    _, steps, channels = windows.values.shape
+    shape = Shape(steps, channels, step_s=1)
     recipe = SwemRecipe({"lengths": lengths, "stride": lengths[0], **options}, shape, "raw")
     features = Swem(recipe.params(windows.values, 0), shape).of_windows(windows.values)
     examples = Examples(features, windows.labels, windows.people, windows.classes)

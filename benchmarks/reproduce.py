@@ -1,9 +1,9 @@
 """The published tables, the comparison of the methods, and the `activity` model's card."""
 
 from benchmarks import activity, compare, published_scrts, published_swem
-from benchmarks.running import run
+from benchmarks.running import Parts, run
 
-PARTS = {
+PARTS: Parts = {
     **published_scrts.PARTS,
     **published_swem.PARTS,
     **{f"compare-{name}": part for name, part in compare.PARTS.items()},

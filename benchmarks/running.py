@@ -3,7 +3,7 @@
 import argparse
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from wristflow.errors import WristflowError
 
 _Item = TypeVar("_Item")
-_Parts = Mapping[str, Callable[[Path], None]]
+Parts = Mapping[str, Callable[[Path], None]]
 _QUIET_S = 5
 
 
@@ -28,12 +28,13 @@ def progress(stage: str, items: Sequence[_Item]) -> Iterator[_Item]:
 
 def print_table(title: str, rows: Sequence[Mapping[str, object]]) -> None:
     """As Markdown, which is how the docs hold it."""
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
+    lines: list[Iterable[object]] = [rows[0], ["---"] * len(rows[0])]
+    lines += (row.values() for row in rows)
     table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
     print(f"\n## {title}\n\n{table}", flush=True)
 
 
-def run(description: str | None, usual: _Parts, on_request: _Parts | None = None) -> None:
+def run(description: str | None, usual: Parts, on_request: Parts | None = None) -> None:
     """Run the parts that the command line names, or else the usual ones, on one thread."""
     parts = {**usual, **(on_request or {})}
     parser = argparse.ArgumentParser(description=description)

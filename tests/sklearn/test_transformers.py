@@ -7,6 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
+from tests.support.docs import snippet
 from wristflow.sklearn import (
     HistogramFeatures,
     SaxFeatures,
@@ -100,3 +101,11 @@ def test_a_wrong_setting_is_a_value_error_that_names_it(transformer, cause):
 def test_channels_and_steps_the_wrong_way_round_are_named():
     with pytest.raises(ValueError, match=r"not \(channels, steps\)"):
         TimeDomainFeatures().fit(np.ones((2, 3, 200)))
+
+
+def test_the_example_in_the_docs_runs(capsys):
+    labels = np.arange(30) % 2
+    windows = np.random.default_rng(0).normal(size=(30, 40, 3)) * (1 + 9 * labels[:, None, None])
+    given = {"windows": windows, "labels": labels, "people": np.arange(30) // 10}
+    exec(snippet("methods", "make_union"), given)
+    assert capsys.readouterr().out == "[1. 1. 1.]\n"
