@@ -48,7 +48,8 @@ class Rig:
             self.kafka = stack.enter_context(LocalKafka(nodes=self._nodes, settings=_BROKER))
             self.workers = stack.enter_context(Workers(forks := Forks()))
             # A copy, so that training a model meanwhile does not spoil a long run.
-            self._model = shutil.copy(SHIPPED / "office.onnx", forks.scratch())
+            self._model_path = shutil.copy(SHIPPED / "office.onnx", forks.scratch())
+            self.model = load_model(self._model_path)
             self.cluster = cluster = fresh_cluster(self.kafka.brokers, self._partitions)
             ensure_topics(cluster, wait_s=60)
             with KafkaAdminClient(**cluster.client_settings()) as admin:
@@ -101,11 +102,11 @@ class Rig:
     def verdict(self):
         self.load.send(control(device, "close") for device in self._probes)
         self.load.finish()
-        return judge(self.cluster, load_model(self._model))
+        return judge(self.cluster, self.model)
 
     def _spawn(self, role):
         self.alive[role].append(
-            self.workers.spawn(self.cluster, role, "--model", self._model, *self._flags)
+            self.workers.spawn(self.cluster, role, "--model", self._model_path, *self._flags)
         )
         return self.alive[role][-1]
 
@@ -217,10 +218,13 @@ class Rig:
 
     def recover_from_compacted(self):
         def compacted():
-            firsts = {}
+            # Markers leave gaps of one or two. The first record may stay: a leaver's never changes.
+            last, gapped = {}, set()
             for record in consume(self.cluster, self.cluster.topics.changelog):
-                firsts.setdefault(record.partition, record.offset)
-            return len(firsts) == self._partitions and min(firsts.values()) > 0
+                if record.offset - last.get(record.partition, 0) > 5:
+                    gapped.add(record.partition)
+                last[record.partition] = record.offset
+            return len(gapped) == self._partitions
 
         wait_until(compacted, "Kafka to compact the changelog", timeout_s=180)
         assert saved_progress(self.cluster)
