@@ -1,4 +1,4 @@
-"""Fails when the insides that `insides.py` and `unpacking.py` lean on have moved.
+"""Fails when the insides of Faust and of the Kafka clients that we lean on have moved.
 
 After reading what changed in a named function, and running `make chaos`, put in its new digest.
 """
@@ -38,6 +38,8 @@ DIGESTS = {
     "aiokafka.consumer.consumer:AIOKafkaConsumer.stop": "bc5da9c9",
     "aiokafka.producer.producer:AIOKafkaProducer.stop": "43ef9714",
     "aiokafka.record.default_records:_DefaultRecordBatchPy": "f63fbb5a",
+    "aiokafka.consumer.consumer:AIOKafkaConsumer.topics": "adb0d6bf",
+    "kafka.producer.kafka:KafkaProducer.close": "431699b8",
 }
 
 
@@ -48,10 +50,17 @@ def test_what_we_override_or_reach_into_is_as_it_was(name):
 
 
 def test_no_other_module_reaches_into_a_library():
-    private = re.compile(r"(?<!\bself)(?<!\bcls)\._[a-z]")
+    private = re.compile(r"(?<!\bself)(?<!\bcls)\._(?!fields\b|exit\()[a-z]")
+    package = ROOT / "services/wristflow"
     reaching = {
-        path.name
-        for path in (ROOT / "services/wristflow/agents").glob("*.py")
-        if private.search(path.read_text())
+        path.relative_to(package).as_posix()
+        for path in package.rglob("*.py")
+        if private.search(path.read_text(encoding="utf-8"))
     }
-    assert reaching == {"insides.py", "unpacking.py"}
+    assert reaching == {
+        "agents/insides.py",
+        "agents/unpacking.py",
+        "cluster/insides.py",
+        "gateway/delivery.py",
+        "training/classifiers/boosted.py",  # Each export is checked against scikit-learn's answers.
+    }

@@ -22,7 +22,8 @@ from wristflow.agents.insides import Fetch, Member, Positions
 from wristflow.agents.outbox import Outbox
 from wristflow.agents.partition import Partition
 from wristflow.agents.settings import Settings
-from wristflow.agents.tasks import close_quietly, first_of, set_or_timeout, without_stray_cancels
+from wristflow.agents.tasks import first_of, set_or_timeout, without_stray_cancels
+from wristflow.cluster.insides import close_quietly
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Reason
 from wristflow.model.bundle import Model

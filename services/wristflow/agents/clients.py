@@ -7,8 +7,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
-from wristflow.agents.insides import close_connections
-from wristflow.agents.tasks import close_quietly
+from wristflow.cluster.insides import close_consumer
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 from wristflow.errors import WristflowError
 
@@ -83,8 +82,7 @@ async def open_reader(cluster: Cluster, *logs: TopicPartition) -> AsyncIterator[
         reader.assign(logs)
         yield reader
     finally:
-        await close_quietly(reader.stop())
-        await close_quietly(close_connections(reader))
+        await close_consumer(reader)
 
 
 async def read_range(

@@ -1,4 +1,4 @@
-"""Everything that touches the insides of Faust and of its client, whose versions are pinned.
+"""The group member, built on the insides of Faust and of its client, whose versions are pinned.
 
 Faust keeps the group, the co-partitioned assignment, the streams and the agents. Three things
 are taken from it, as docs/guarantees.md explains: a fetch is one event, not one per record; the
@@ -12,15 +12,15 @@ from collections.abc import AsyncIterator, Mapping
 from typing import Any, Protocol
 
 import faust
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
 from wristflow.agents.batches import Batch
-from wristflow.agents.tasks import close_quietly
 from wristflow.agents.unpacking import BATCH_RECORDS, install, unpack
+from wristflow.cluster.insides import close_quietly
 
 _LINGER_S = 0.02
 """The least time between two fetches when there is no backlog: their cost is per fetch."""
@@ -266,15 +266,3 @@ class Member(faust.App):
     def failure(self) -> BaseException | None:
         """What stopped Faust, if anything has."""
         return self.crash_reason or self._fetcher.crash_reason
-
-
-async def abandon(producer: AIOKafkaProducer) -> None:
-    """Close a producer without sending what it holds, which may never be possible."""
-    producer._closed = True
-    await close_quietly(producer._sender.close())
-    await close_quietly(producer.client.close())
-
-
-async def close_connections(consumer: AIOKafkaConsumer) -> None:
-    """Finish what a `stop` that failed halfway has left open."""
-    await consumer._client.close()

@@ -16,8 +16,8 @@ import faust
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from wristflow.agents.clients import open_reader, read_range
-from wristflow.agents.insides import abandon
 from wristflow.agents.outbox import Outgoing, pack
+from wristflow.cluster.insides import abandon
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 
 _CLAIM_TIMEOUT_S = 30

@@ -26,14 +26,6 @@ async def set_or_timeout(event: asyncio.Event, timeout_s: float) -> None:
     event.clear()
 
 
-async def close_quietly(call: Coroutine[Any, Any, object], timeout_s: float = 2) -> None:
-    """With no broker, closing a client can hang, or raise anything at all."""
-    task = asyncio.create_task(call)
-    await asyncio.wait([task], timeout=timeout_s)
-    if not task.cancel() and not task.cancelled():
-        task.exception()
-
-
 @contextlib.contextmanager
 def without_stray_cancels() -> Iterator[None]:
     """aiokafka can pass on the cancellation of a task of its own, which would end ours unseen."""

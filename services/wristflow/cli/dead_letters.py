@@ -15,7 +15,7 @@ from wristflow.cli.tail import Format
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.messages.fields import format_time, parse_time, quoted
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 if TYPE_CHECKING:
     from wristflow.gateway.dead_letters.choosing import Choice

@@ -11,7 +11,7 @@ from wristflow.cli.reading import report, utf8_stdout, with_reading
 from wristflow.errors import Refusal, WristflowError
 from wristflow.messages.limits import MAX_EPOCH_S
 from wristflow.recordings import ReadOptions, open_recording
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 
 @with_reading

@@ -15,7 +15,7 @@ from wristflow.cli.training_options import (
 )
 from wristflow.errors import WristflowError
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 if TYPE_CHECKING:
     from wristflow.training.dataset import Dataset, Source

@@ -7,7 +7,7 @@ import typer
 from wristflow.cli.kafka_options import with_cluster
 from wristflow.cluster.settings import Cluster
 from wristflow.messages.fields import check_device_id
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 
 @with_cluster

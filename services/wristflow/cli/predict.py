@@ -10,7 +10,7 @@ import typer
 from wristflow.cli.progress_bar import Bar
 from wristflow.cli.reading import tell, utf8_stdout, with_reading
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 
 class Format(StrEnum):

@@ -12,7 +12,7 @@ from wristflow.cli.reading import report, tell, with_reading
 from wristflow.cluster.settings import Cluster
 from wristflow.messages.fields import format_time
 from wristflow.recordings import ReadOptions, Recording, open_recording
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 
 @with_cluster

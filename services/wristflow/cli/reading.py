@@ -10,7 +10,7 @@ import typer
 
 from wristflow.cli.flags import with_flags
 from wristflow.recordings import ReadOptions, Recording
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 
 def _flag(text: str) -> Any:

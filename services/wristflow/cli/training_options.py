@@ -12,7 +12,7 @@ import typer
 
 from wristflow.cli.flags import with_flags
 from wristflow.errors import WristflowError
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 from wristflow.training.recipes.registry import RECIPES
 
 if TYPE_CHECKING:

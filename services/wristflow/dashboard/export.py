@@ -10,6 +10,7 @@ from wristflow.dashboard.questions import DaysQuestion, DeviceQuestion, HistoryQ
 from wristflow.dashboard.rows import zone_of
 from wristflow.dashboard.service import Service
 from wristflow.messages.results import Prediction
+from wristflow.text import not_a_formula
 
 # Long form: a device's history may span models, whose classes differ.
 _WINDOW_COLUMNS = (
@@ -75,11 +76,6 @@ def _lines(rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     # All quoted: a spreadsheet that splits on `;` would otherwise find a formula inside an id.
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
-        [_as_text(value) if isinstance(value, str) else value for value in row] for row in rows
+        [not_a_formula(value) if isinstance(value, str) else value for value in row] for row in rows
     )
     return text.getvalue().encode()
-
-
-def _as_text(value: str) -> str:
-    is_formula = value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))
-    return f"'{value}" if is_formula else value

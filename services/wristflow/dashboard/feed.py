@@ -10,9 +10,10 @@ import time
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
+from wristflow.cluster.insides import close_consumer, partitions_of, pass_over_bad_headers
 from wristflow.cluster.probe import Unreachable, probe
 from wristflow.cluster.settings import Cluster
-from wristflow.dashboard import client
+from wristflow.dashboard.limits import FETCH_BYTES
 from wristflow.dashboard.records import Record, Source
 from wristflow.dashboard.service import Service
 from wristflow.errors import WristflowError
@@ -25,6 +26,19 @@ _BATCH_RECORDS = 2_000
 _SURVEY_EVERY_S = 2.0
 _ANSWER_TIMEOUT_S = 10.0
 _RETRY_S = 1.0
+
+
+def _new_consumer(cluster: Cluster) -> AIOKafkaConsumer:
+    pass_over_bad_headers()
+    return AIOKafkaConsumer(
+        **cluster.client_settings(),
+        client_id=cluster.group("dashboard"),
+        auto_offset_reset="earliest",
+        enable_auto_commit=False,
+        isolation_level="read_committed",
+        fetch_max_bytes=FETCH_BYTES,
+        fetch_max_wait_ms=250,
+    )
 
 
 class Feed:
@@ -65,15 +79,15 @@ class Feed:
                 await asyncio.sleep(_RETRY_S)
 
     async def _read_until_topics_change(self) -> None:
-        consumer = client.new_consumer(self._cluster)
+        consumer = _new_consumer(self._cluster)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
                 await consumer.start()
-                partitions = await client.partitions_of(consumer, self._sources)
+                partitions = await partitions_of(consumer, self._sources)
                 await self._resume(consumer, partitions)
             await self._read(consumer, partitions)
         finally:
-            await client.close(consumer)
+            await close_consumer(consumer)
 
     async def _resume(self, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]) -> None:
         if not self._positions.keys() <= set(partitions):
@@ -111,7 +125,7 @@ class Feed:
             if time.monotonic() >= next_survey:
                 # A consumer hides a lost broker, so ask a question that needs an answer.
                 async with asyncio.timeout(_ANSWER_TIMEOUT_S):
-                    if await client.partitions_of(consumer, self._sources) != partitions:
+                    if await partitions_of(consumer, self._sources) != partitions:
                         return None
                     ends = await consumer.end_offsets(partitions) if partitions else {}
                 if any(ends[each] < position for each, position in self._positions.items()):

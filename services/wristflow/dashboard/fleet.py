@@ -5,8 +5,9 @@ from sqlite3 import Row
 
 from wristflow.dashboard.answers import Census, Device, Fleet
 from wristflow.dashboard.questions import FleetQuestion
-from wristflow.dashboard.rows import SIMULATED_PREFIX, NotFound, glance_of, moment
+from wristflow.dashboard.rows import NotFound, glance_of, moment
 from wristflow.dashboard.store import Store
+from wristflow.messages.fields import SIMULATED_PREFIX
 
 _RECENT_IN_FLEET = 24
 _RECENT_OF_ONE = 48

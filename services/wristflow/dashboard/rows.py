@@ -10,8 +10,6 @@ from wristflow.dashboard.answers import Glance
 from wristflow.errors import WristflowError
 from wristflow.messages.results import Prediction
 
-SIMULATED_PREFIX = "sim-"
-
 
 class NotFound(WristflowError):
     """The device or window asked for is not held."""

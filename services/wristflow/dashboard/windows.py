@@ -5,8 +5,9 @@ import msgspec
 from wristflow.dashboard.answers import Explanation, History, Likeness
 from wristflow.dashboard.catalogue import Catalogue
 from wristflow.dashboard.questions import HistoryQuestion, WindowQuestion
-from wristflow.dashboard.rows import SIMULATED_PREFIX, NotFound, glance_of, prediction_of, zone_of
+from wristflow.dashboard.rows import NotFound, glance_of, prediction_of, zone_of
 from wristflow.dashboard.store import Store
+from wristflow.messages.fields import SIMULATED_PREFIX
 from wristflow.messages.results import Scrts
 
 _NEIGHBOURS = 12

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from wristflow.gateway.showing import zone_of
 from wristflow.messages.results import UNKNOWN, Forgotten, Prediction
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 # Shapes tell the labels apart by themselves, so colour is never needed.
 _MARKS = {"utf": ("█", "·", "▒", "▲", "●", "◆", "▼", "■"), "ascii": tuple("#.%^o*v=")}

@@ -13,7 +13,7 @@ from wristflow.gateway.reader import RawRecord
 from wristflow.messages.binary import MAGIC, decode_binary
 from wristflow.messages.encode import encode_chunk
 from wristflow.messages.results import PREDICTION_MESSAGES, Forgotten, Prediction
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 
 def as_json(record: RawRecord) -> str:

@@ -8,6 +8,9 @@ from importlib.resources import files
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.limits import MAX_ID_BYTES
 
+SIMULATED_PREFIX = "sim-"
+"""What the id of a simulated device starts with."""
+
 _TIME_FORMS = "send RFC 3339 with an offset, as 2026-03-02T09:00:00+01:00, or Unix seconds"
 
 

@@ -14,8 +14,8 @@ from wristflow.messages.fields import format_time
 from wristflow.messages.results import UNKNOWN, Prediction
 from wristflow.offline.days import Day, summarise
 from wristflow.offline.labelling import Labelled
-from wristflow.recordings.recording import printable
 from wristflow.signal.chunks import Counts
+from wristflow.text import not_a_formula, printable
 
 Cell = str | float | int | None
 Row = dict[str, Cell]
@@ -143,10 +143,7 @@ def _aligned(rows: list[list[str]], text_columns: int) -> Iterator[str]:
 
 
 def _inert(cell: Cell) -> Cell:
-    """Text that a spreadsheet will not take for a formula."""
-    if not isinstance(cell, str):
-        return cell
-    return printable(f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell)
+    return printable(not_a_formula(cell)) if isinstance(cell, str) else cell
 
 
 def count_lines(counts: Counts) -> Iterator[str]:

@@ -17,7 +17,7 @@ from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.offline.days import Day, pieces, summarise
 from wristflow.offline.labelling import Labelled
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 FORMATS = (".png", ".pdf", ".svg")
 MAX_PICTURE_DAYS = 1_000

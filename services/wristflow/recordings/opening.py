@@ -15,10 +15,11 @@ from wristflow.recordings.formats.gt3x import read_gt3x
 from wristflow.recordings.hints import Hints
 from wristflow.recordings.mixtures import one_signal
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.recording import Recording, Signal, naming, printable
+from wristflow.recordings.recording import Recording, Signal, naming
 from wristflow.recordings.series import read_series
 from wristflow.recordings.sheet import Sheet, TextSheet
 from wristflow.recordings.source import Source
+from wristflow.text import printable
 
 _TEXT_FORMATS = (geneactiv, acttrust, actilife, empatica, phones)
 

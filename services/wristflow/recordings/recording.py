@@ -1,6 +1,5 @@
 """A recording, whatever its file's format."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from pathlib import Path
 from wristflow.errors import WristflowError
 from wristflow.recordings.source import Source
 from wristflow.signal.chunks import Chunk
+from wristflow.text import printable
 
 
 @dataclass(slots=True)
@@ -70,8 +70,3 @@ def naming(path: Path) -> Iterator[None]:
         raise WristflowError(printable(f"{path}: {error}")) from None
     except OSError as error:
         raise WristflowError(printable(f"{path}: {error.strerror or error}")) from None
-
-
-def printable(text: str) -> str:
-    """Text from a file or its name, with nothing in it that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]", "\ufffd", text)

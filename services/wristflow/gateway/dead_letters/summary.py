@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from wristflow.errors import REMEDIES, Reason
 from wristflow.gateway.dead_letters.choosing import Refused
 from wristflow.messages.fields import format_time
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 
 SHOWN_DEVICES = 10
 

@@ -14,8 +14,7 @@ from wristflow.gateway.publisher import Publisher
 from wristflow.gateway.simulator import DEFAULT_TIMEZONE
 from wristflow.gateway.simulator.routines import DAY_OFF, ROUTINES, minute_counts
 from wristflow.gateway.simulator.wrist import RATE_HZ, minute_of_signal, postures
-
-ID_PREFIX = "sim-"
+from wristflow.messages.fields import SIMULATED_PREFIX
 
 _PACKET_S = 10
 _SATURDAY = 5
@@ -27,7 +26,7 @@ class Wearer:
     def __init__(self, number: int, timezone: str = DEFAULT_TIMEZONE) -> None:
         copy, index = divmod(number, len(ROUTINES))
         self.routine = ROUTINES[index]
-        self.device_id = f"{ID_PREFIX}{self.routine.name}" + (f"-{copy + 1}" if copy else "")
+        self.device_id = f"{SIMULATED_PREFIX}{self.routine.name}" + (f"-{copy + 1}" if copy else "")
         self.zone = ZoneInfo(timezone)
         self._number = number
         self._day = range(0)

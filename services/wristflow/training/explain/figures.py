@@ -10,7 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 from wristflow.training.explain.explanation import Classes, Comparison, verdicts
 from wristflow.training.explain.picture import INK, Group, number, unit_of
 

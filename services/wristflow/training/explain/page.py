@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from wristflow.recordings.recording import printable
+from wristflow.text import printable
 from wristflow.training.explain.explanation import Classes, Comparison, verdicts
 from wristflow.training.explain.figures import drawn
 from wristflow.training.explain.picture import number
