@@ -8,10 +8,12 @@ agcounts is GPL. It is an oracle and a yardstick here, and no part of the produc
 import argparse
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 from agcounts.extract import get_counts
 
+from wristflow.arrays import FloatArray
 from wristflow.recordings.ordering import BATCH_ROWS
 from wristflow.signal.chunks import Regular
 from wristflow.windowing.replay import count_epochs
@@ -20,24 +22,26 @@ START = 1_773_619_200.0
 EPOCH_S = 60
 
 
-def ours(values, rate_hz):
+def ours(values: FloatArray, rate_hz: int) -> FloatArray:
     """In chunks as the readers give them, through the ordering that `predict` uses too."""
     whole = Regular(START, rate_hz, values)
     chunks = (whole.rows(first, first + BATCH_ROWS) for first in range(0, len(values), BATCH_ROWS))
     return np.concatenate([counts.values for counts in count_epochs(chunks, EPOCH_S)])
 
 
-def theirs(values, rate_hz):
-    return get_counts(values, freq=rate_hz, epoch=EPOCH_S)
+def theirs(values: FloatArray, rate_hz: int) -> FloatArray:
+    return np.asarray(get_counts(values, freq=rate_hz, epoch=EPOCH_S))
 
 
-def timed(count, values, rate_hz):
+def timed(
+    count: Callable[[FloatArray, int], FloatArray], values: FloatArray, rate_hz: int
+) -> tuple[float, FloatArray]:
     began = time.process_time()
     counts = count(values, rate_hz)
     return time.process_time() - began, counts
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=int, default=6)
     parser.add_argument("--rounds", type=int, default=3)

@@ -12,6 +12,9 @@ import json
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
+
+from wristflow.arrays import FloatArray
 
 CURVE = Path(__file__).parents[1] / "services/wristflow/recordings/formats/acttrust_curve.json"
 CREDIT = (
@@ -21,19 +24,19 @@ CREDIT = (
 FREEDSON_CUTS = (100, 1952, 5725)
 
 
-def fit(pim, vm):
+def fit(pim: FloatArray, vm: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Knots at every percentile. A PIM that several percentiles share takes their lowest count."""
     shares = np.linspace(0, 1, 101)
     pims, first = np.unique(np.quantile(pim, shares).round(1), return_index=True)
     return pims, np.quantile(vm, shares).round(1)[first]
 
 
-def ranks(values):
+def ranks(values: FloatArray) -> NDArray[np.intp]:
     ordered = np.sort(values)
     return np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("pairs", type=Path)
     parser.add_argument("--write", action="store_true", help="replace the packaged curve")

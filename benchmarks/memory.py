@@ -13,23 +13,29 @@ import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # The measuring process stays small: its children start with its peak.
+    import numpy as np
+    from numpy.typing import NDArray
 
 RATE_HZ = 100
 START = datetime(2026, 3, 16, tzinfo=UTC)
 LIMIT_MB = 500
 
 
-def an_hour():
+def an_hour() -> "NDArray[np.int16]":
     """An arm that swings and rests by turns, in steps of 1/256 g."""
     import numpy as np
 
     seconds = np.arange(3600 * RATE_HZ)[:, None] / RATE_HZ
     swing = np.sin(2 * np.pi * seconds * [1.0, 1.3, 0.7]) * np.sin(seconds / 90).clip(0) * 0.3
     noise = np.random.default_rng(0).normal(0, 0.01, swing.shape)
-    return np.rint((swing + noise + [0, -1, 0]) * 256).astype("<i2")
+    steps: NDArray[np.int16] = np.rint((swing + noise + [0, -1, 0]) * 256).astype("<i2")
+    return steps
 
 
-def write_gt3x(path, hours):
+def write_gt3x(path: Path, hours: int) -> None:
     import numpy as np
 
     records = np.zeros((3600, 9 + 6 * RATE_HZ), np.uint8)
@@ -46,7 +52,7 @@ def write_gt3x(path, hours):
                 log.write(records.tobytes())
 
 
-def write_csv(path, hours):
+def write_csv(path: Path, hours: int) -> None:
     rows = "".join(
         f"@:{row // RATE_HZ // 60:02}:{row / RATE_HZ % 60:06.3f},{x:.3f},{y:.3f},{z:.3f}\n"
         for row, (x, y, z) in enumerate((an_hour() / 256).tolist())
@@ -57,7 +63,7 @@ def write_csv(path, hours):
             file.write(rows.replace("@", f"{START + timedelta(hours=hour):%Y-%m-%d %H}"))
 
 
-def write_parquet(path, hours):
+def write_parquet(path: Path, hours: int) -> None:
     import numpy as np
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -65,7 +71,7 @@ def write_parquet(path, hours):
     axes = dict(zip("xyz", an_hour().T / 256, strict=True))
     elapsed_ms = np.arange(3600 * RATE_HZ) * (1000 // RATE_HZ)
 
-    def table(hour):
+    def table(hour: int) -> pa.Table:
         times = elapsed_ms + int(START.timestamp() + 3600 * hour) * 1000
         return pa.table({"time": pa.array(times, pa.timestamp("ms")), **axes})
 
@@ -77,10 +83,11 @@ def write_parquet(path, hours):
 WRITERS = {"gt3x": write_gt3x, "csv": write_csv, "parquet": write_parquet}
 
 
-def predict(path):
+def predict(path: Path) -> tuple[int, float, float]:
     """The number of windows labelled, the peak resident MB and the CPU seconds."""
     command = [sys.executable, "-m", "wristflow", "predict", str(path), "--timezone", "UTC"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        assert child.stdout is not None
         windows = sum(b'"coverage":1.0' in line for line in child.stdout)
         _, status, usage = os.wait4(child.pid, 0)
     if status:
@@ -89,7 +96,7 @@ def predict(path):
     return windows, peak_bytes / 1e6, usage.ru_utime + usage.ru_stime
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--formats", default=",".join(WRITERS))
@@ -97,10 +104,11 @@ def main():
     arguments = parser.parse_args()
     if arguments.write:
         form, path, hours = arguments.write
-        return WRITERS[form](Path(path), int(hours))
+        WRITERS[form](Path(path), int(hours))
+        return
 
     print(f"{'format':8} {'samples':>11} {'file MB':>8} {'peak MB':>8} {'CPU s':>6}", flush=True)
-    highest = 0
+    highest = 0.0
     for form in arguments.formats.split(","):
         for hours in (1, 24 * arguments.days):
             with TemporaryDirectory() as folder:
@@ -117,7 +125,6 @@ def main():
             print(f"{form:8} {samples:11,} {size_mb:8.0f} {peak_mb:8.0f} {cpu_s:6.1f}", flush=True)
     if highest >= LIMIT_MB:
         sys.exit(f"the peak is over {LIMIT_MB} MB")
-    return None
 
 
 if __name__ == "__main__":

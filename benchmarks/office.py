@@ -1,25 +1,31 @@
 """The figures of docs/model-card.md: python -m benchmarks.office DATA [PART...]"""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks import public_sets
-from benchmarks.office_study import Study, squared_error, study_of
+from benchmarks.office_study import Study, office_chances, squared_error, study_of
 from benchmarks.running import print_table, progress, run
+from wristflow.arrays import FloatArray
 from wristflow.features.clock import Clock
 from wristflow.features.history import History, without_past
 from wristflow.features.registry import Extractor
+from wristflow.messages.results import Window
 from wristflow.model.bundle import Model, load_model
 from wristflow.recordings import ReadOptions, open_recording
 from wristflow.signal.chunks import Regular
 from wristflow.training.baselines import nine_to_six
+from wristflow.training.classifiers.guarded import Capped
 from wristflow.training.corpus import Table
 from wristflow.training.metrics import Answers
+from wristflow.training.recipe import Examples
 from wristflow.training.recipes.office import HISTORY_GROUPS
 from wristflow.windowing.replay import final_windows, grid_steps
 from wristflow.windowing.windows import WindowCutter, cut_windows
@@ -79,6 +85,7 @@ def nested(data: Path) -> None:
     chosen = [outer[history, who] for who, history in enumerate(picks)]
     zoned, unzoned = (study.answers(chosen, study.table(zoned)) for zoned in (True, False))
     rule = nine_to_six(study.corpus, np.flatnonzero(study.everyone))
+    assert rule is not None, "the office recordings have a time zone"
     print_table(
         "Nested: one person left out, and the history chosen without them",
         [
@@ -108,7 +115,9 @@ def nested(data: Path) -> None:
     print(f"\nOn all the people, the same rule chooses: {CANDIDATES[for_all]}")
 
 
-def _changed(study: Study, table: Table, names: tuple[str, ...], change) -> Table:
+def _changed(
+    study: Study, table: Table, names: tuple[str, ...], change: Callable[[FloatArray], ArrayLike]
+) -> Table:
     columns = [Extractor(study.spec).columns.index(name) for name in names]
     features = table.features.copy()
     features[:, columns] = change(features[:, columns])
@@ -137,14 +146,17 @@ def _provisional(study: Study, minutes: int) -> Table:
     return replace(table, features=features, usable=usable)
 
 
+def _without_copies(examples: Examples) -> Examples:
+    return examples if examples.extra is None else examples.rows(~examples.extra)
+
+
 def robustness(data: Path) -> None:
     """The shipped recipe, one person left out, where things are not as they were in training."""
     study = study_of(data)
     others = [~study.of(who) for who in study.people]
     shipped = [study.fit(rows) for rows in progress("shipped", others)]
     unscaled = [
-        study.fit(rows, lambda examples: examples.rows(~examples.extra))
-        for rows in progress("with no rescaled copies", others)
+        study.fit(rows, _without_copies) for rows in progress("with no rescaled copies", others)
     ]
     conditions = {
         "as recorded": study.table(),
@@ -191,7 +203,7 @@ def _print_errors(study: Study, answers: Answers) -> None:
     alone = np.sort(tally.scores(np.eye(len(tally.people)))["balanced_accuracy"])
     print("\nBalanced accuracy by person:", ", ".join(f"{score:.2f}" for score in alone))
     office = study.rows.labels[answers.rows] == 0
-    chances = answers.probabilities[:, 0]
+    chances = office_chances(answers)
     print(
         f"Office hours: {office.sum()} in the diaries, {called.sum()} labelled so "
         f"({office[called].mean():.0%} rightly), {chances.sum():.0f} by adding up probabilities"
@@ -224,21 +236,22 @@ def diary(data: Path) -> None:
         "What two days of a wearer's own diary add",
         [{"trained on": name, **study.figures(answers)} for name, answers in joined.items()],
     )
-    before, after, _ = (study.tally(answers) for answers in joined.values())
-    before, after = (one.scores(one.resamples())["balanced_accuracy"] for one in (before, after))
+    tallies = [study.tally(answers) for answers in joined.values()]
+    before, after = (one.scores(one.resamples())["balanced_accuracy"] for one in tallies[:2])
     low, high = np.percentile(after - before, [2.5, 97.5])
     print(f"\nThe gain from two own days, 95% over people: {low:+.3f} to {high:+.3f}")
 
 
 def _label_rates(model: Model, name: str, paths: list[Path], timezone: str) -> dict[str, object]:
     """The model on whole recordings, with and without their clock."""
-    zoned, unzoned = [], []
+    zoned: list[Window] = []
+    unzoned: list[Window] = []
     for path in paths:
         recording = open_recording(path, ReadOptions(timezone=timezone))
         zoned += final_windows(model.spec, "w", recording.chunks(), timezone)
         unzoned += final_windows(model.spec, "w", recording.chunks())
     worn = np.array([window.reason is None for window in zoned])
-    states = np.array([window.scrts.state_probabilities for window in zoned])[worn]
+    states = np.array([window.scrts.state_probabilities for window in zoned if window.scrts])[worn]
     features = np.array([window.features for window in zoned])[worn]
     clock = dict(zip(model.metadata.columns, features.T, strict=True))
     office, blind = (
@@ -282,6 +295,7 @@ def exercise(data: Path) -> None:
     """Real watch signal of walking and jogging, repeated for an hour after a morning at a desk."""
     study = study_of(data)
     capped = study.fit(study.everyone)
+    assert isinstance(capped, Capped)
     steps = study.corpus.values(np.flatnonzero(study.rows.labels == 0)[:3]).reshape(-1, 1)
     hours: dict[str, list[list[float]]] = {}
     counts: dict[str, list[float]] = {}

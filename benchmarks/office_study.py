@@ -66,8 +66,8 @@ class Study:
     def tally(self, answers: Answers, rows: Mask | None = None) -> Tally:
         if rows is not None:
             kept = rows[answers.rows]
-            parts = vars(answers).values()
-            answers = Answers(*(None if part is None else part[kept] for part in parts))
+            parts = {name: part[kept] for name, part in vars(answers).items() if part is not None}
+            answers = Answers(**parts)
         return Tally(answers, self.rows.labels, self.rows.people, 2)
 
     def balanced(self, answers: Answers, rows: Mask | None = None) -> str:
@@ -88,6 +88,10 @@ class Study:
 study_of = cache(Study)
 
 
+def office_chances(answers: Answers) -> FloatArray:
+    assert answers.probabilities is not None, "only a baseline gives none"
+    return answers.probabilities[:, 0]
+
+
 def squared_error(answers: Answers, labels: IntArray) -> float:
-    probabilities: FloatArray = answers.probabilities
-    return float(np.mean((probabilities[:, 0] - (labels[answers.rows] == 0)) ** 2))
+    return float(np.mean((office_chances(answers) - (labels[answers.rows] == 0)) ** 2))

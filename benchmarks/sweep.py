@@ -1,5 +1,6 @@
 """The SCRTS paper's sweep of window length and cut points, on the office diaries."""
 
+import math
 from pathlib import Path
 
 from benchmarks.running import print_table, progress, run
@@ -24,7 +25,8 @@ def corpus_for(data: Path, minutes: int, cut_points: str) -> Corpus:
 
 
 def as_published(result: Result) -> str:
-    accuracy, tpr, tnr = (100 * result.overall[name] for name in ("accuracy", "tpr", "tnr"))
+    shares = [result.overall[name] for name in ("accuracy", "tpr", "tnr")]
+    accuracy, tpr, tnr = (math.nan if share is None else 100 * share for share in shares)
     return f"{accuracy:.0f} ({tpr:.0f}, {tnr:.0f})"
 
 
@@ -53,7 +55,7 @@ def windows(data: Path) -> None:
 
 
 def with_interval(result: Result) -> str:
-    low, high = result.intervals["balanced_accuracy"]
+    low, high = result.intervals["balanced_accuracy"] or (math.nan, math.nan)
     return f"{result.overall['balanced_accuracy']:.3f} ({low:.2f} to {high:.2f})"
 
 

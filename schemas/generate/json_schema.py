@@ -62,7 +62,8 @@ def schema_of(model: type[BaseModel]) -> Schema:
             fields[name]["items"]["minimum"] = 0
     definitions = schema.pop("$defs", {})
     first = {key: schema[key] for key in ("title", "description", "type", "required")}
-    return first | _inline(schema, definitions)
+    inlined: Schema = _inline(schema, definitions)
+    return first | inlined
 
 
 def schema_of_topic(topic: Topic) -> Schema:
