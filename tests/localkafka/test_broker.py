@@ -49,7 +49,7 @@ def test_a_publisher_rides_out_a_restart_in_order_and_raises_if_the_broker_stays
         ensure_topics(cluster)
         with Publisher(kafka.brokers, prefix=cluster.prefix, linger_s=0, timeout_s=240) as patient:
             for second in range(300):
-                patient.send("w1", START + second, 0, 0, 1)
+                patient.send("w1", START + second, 0, 0, 1, rate_hz=30)
                 if second == 100:
                     patient.flush()
                 elif second == 150:
