@@ -23,6 +23,7 @@ from wristflow.cli.tail import tail
 from wristflow.cli.train import train
 from wristflow.cli.workers import run, scorer, windower
 from wristflow.errors import WristflowError
+from wristflow.text import printable
 
 COMMANDS: list[Callable[..., None]] = [
     broker,
@@ -98,5 +99,5 @@ def main() -> None:
         line = _explain(error)
         if line is None:
             raise
-        print(f"wristflow: {line}", file=sys.stderr)
+        print(printable(f"wristflow: {line}"), file=sys.stderr)
         sys.exit(1)

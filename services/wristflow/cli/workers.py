@@ -15,6 +15,7 @@ from wristflow.cli.kafka_options import with_cluster
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
+from wristflow.text import printable
 
 Flags = dict[str, Any]
 
@@ -145,7 +146,7 @@ def _work(
         if log_format == LogFormat.JSON:
             log.error("%s", error)
         else:
-            print(f"wristflow: {error}", file=sys.stderr)
+            print(printable(f"wristflow: {error}"), file=sys.stderr)
     except MemoryError:
         log.error("out of memory; give the worker more, run more workers, or lower --max-devices")
     except BaseException:
