@@ -114,10 +114,6 @@ class LocalKafka:
             if each in self._processes:
                 self._children.stop(self._processes.pop(each), 0 if kill else STOP_TIMEOUT_S)
 
-    def restart(self, node: int | None = None, *, kill: bool = False) -> None:
-        self.stop(node, kill=kill)
-        self.start(node)
-
     def check(self) -> None:
         """Raise if a node has ended by itself."""
         for node, process in self._processes.items():
