@@ -10,7 +10,8 @@ from wristflow.gateway.delivery import Delivery
 from wristflow.messages.encode import encode_control
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.recordings import Recording
-from wristflow.recordings.recording import naming, printable
+from wristflow.recordings.recording import naming
+from wristflow.text import printable
 
 
 @dataclass(slots=True)
