@@ -6,7 +6,6 @@ Nothing here waits or reads a clock. Finals and dead letters follow from the rec
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import islice
 
 from wristflow.agents import metrics
@@ -31,8 +30,6 @@ log = logging.getLogger(__name__)
 
 _SWEEP_DEVICES = 500
 """The results that one tick may cause. If more are due, another tick follows at once."""
-
-_home_of = lru_cache(maxsize=2**15)(home_partition)
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,7 +167,7 @@ class Processor:
         job = self._job
         if len(key) > MAX_ID_BYTES or len(record.value or b"") > MAX_RECORD_BYTES:
             return False  # It will be refused, and its copy might not fit.
-        home = _home_of(key, job.partitions)
+        home = home_partition(key, job.partitions)
         if home == self._number:
             return False
         if record.offset >= self.progress.forwarded_until:

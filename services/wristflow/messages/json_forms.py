@@ -56,7 +56,8 @@ def _parse(value: bytes) -> dict[str, Any]:
             f"byte {error.start} of the value is not UTF-8; send JSON in UTF-8, or the binary form",
         ) from None
     try:
-        fields = from_json(value)  # It stops at 200 levels, so deep nesting costs nothing.
+        # It stops at 200 levels, so deep nesting costs nothing. Ids stay out of its string cache.
+        fields = from_json(value, cache_strings="keys")
     except ValueError as error:
         raise Refusal(
             Reason.NOT_JSON, f"the value is not JSON ({error}); send one JSON object per record"

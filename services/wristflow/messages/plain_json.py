@@ -63,7 +63,7 @@ def _read_axes(x: bytes, y: bytes, z: bytes) -> FloatArray:
     """Rows from three valid JSON values; none unless all are lists of as many short decimals."""
     rows = 1
     for at in range(len(x)):
-        rows += x[at] == _COMMA
+        rows += x[np.uint64(at)] == _COMMA
     values = np.empty((rows, 3))
     if _read_axis(x, values, 0) and _read_axis(y, values, 1) and _read_axis(z, values, 2):
         return values
@@ -74,26 +74,27 @@ def _read_axes(x: bytes, y: bytes, z: bytes) -> FloatArray:
 def _read_axis(text: bytes, values: FloatArray, axis: int) -> bool:
     if text[0] != _OPEN:
         return False
-    at = 0  # Valid JSON ends with the closing bracket, which stops every loop below.
+    # Valid JSON ends with the closing bracket, which stops every loop below. An unsigned index
+    # spares each read the test for counting from the end.
+    at, one = np.uint64(0), np.uint64(1)
     for row in range(len(values)):
         if text[at] == _CLOSE:
             return False
-        at += 1
-        at += text[at] == _SPACE
+        at += one
+        if text[at] == _SPACE:
+            at += one
         negative = text[at] == _MINUS
-        at += negative
-        first, number, decimals = at, 0, 0
+        at += np.uint64(negative)
+        number = digits = decimals = 0
         while _ZERO <= text[at] <= _NINE:
-            number = number * 10 + (text[at] - _ZERO)
-            at += 1
-        digits = at - first
+            number, digits, at = number * 10 + (text[at] - _ZERO), digits + 1, at + one
         if text[at] == _POINT:
-            at += 1
+            at += one
             while _ZERO <= text[at] <= _NINE:
-                number = number * 10 + (text[at] - _ZERO)
-                at += 1
-                decimals += 1
-        if not 0 < digits + decimals <= _EXACT_DIGITS or text[at] not in (_COMMA, _CLOSE):
+                number, decimals, at = number * 10 + (text[at] - _ZERO), decimals + 1, at + one
+        if not 0 < digits + decimals <= _EXACT_DIGITS:
+            return False
+        if text[at] != _COMMA and text[at] != _CLOSE:
             return False
         values[row, axis] = (1 - 2 * negative) * number / _POWERS_OF_TEN[decimals]
     return text[at] == _CLOSE
