@@ -37,7 +37,7 @@ class Contender:
 
     def metric(self, name: str) -> float:
         """Summed over its labels; 0 until the process serves it."""
-        lines = self._read(f"/metrics?name[]=wristflow_{name}").splitlines()
+        lines = self._read("/metrics").splitlines()
         wanted = (f"wristflow_{name} ", f"wristflow_{name}{{")
         return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(wanted))
 
@@ -122,7 +122,10 @@ class Rig:
         def is_finished() -> bool:
             nonlocal peak_mb
             peak_mb = max(peak_mb, *(each.memory_mb() for each in contenders))
-            return done() >= records
+            waiting, spent_s = records - done(), time.monotonic() - began_s
+            # A scrape costs the contender time, so ask seldom until the end is near.
+            time.sleep(max(0, min(1, spent_s * waiting / max(1, left - waiting) / 2, spent_s)))
+            return waiting <= 0
 
         self.wait_until(is_finished)
         took_s, took_cpu_s = time.monotonic() - began_s, cpu_s() - began_cpu_s

@@ -297,3 +297,9 @@ def test_every_example_in_the_manual_is_valid():
     assert [decode(sample).device_id for sample in samples] == ["w1"] * 7
     for result in (prediction, marker):
         assert PREDICTION_MESSAGES.validate_json(result).encode() == result
+
+
+@pytest.mark.parametrize("device_id", ["w", "w1"])
+def test_binary_rows_may_start_at_an_odd_byte(device_id):
+    chunk = Regular(NINE, 30.0, np.array([[0.01, -0.98, 0.12]]))
+    assert (decode(encode_binary(device_id, chunk), None).body.values == chunk.values).all()

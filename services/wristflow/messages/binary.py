@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 
+from wristflow.arrays import FloatArray, compiled
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.fields import check_device_id, check_timezone
 from wristflow.messages.limits import MAX_RATE_HZ
@@ -86,9 +87,20 @@ def decode_binary(value: bytes) -> Record:
         timezone = check_timezone(value[zone_at:rows_at].decode()) if zone_size else None
     except UnicodeDecodeError:
         raise _bad("its device id or time zone is not UTF-8; send UTF-8") from None
-    values = np.ndarray((samples, 3), _VALUE, value, rows_at).astype(np.float64)
-    values /= 1 / scale_g  # 980 / 1000 is the very number that JSON's 0.98 is; 980 * 0.001 is not.
+    values = _read_rows(value[rows_at:], 1 / scale_g)
     return Record(device_id, Regular(start, rate_hz, values), timezone)
+
+
+@compiled
+def _read_rows(rows: bytes, steps_per_g: float) -> FloatArray:
+    """Not numpy's own division, which would hand the interpreter to the thread that fetches."""
+    steps = np.frombuffer(rows, np.int16)  # Every machine that numba serves is little-endian.
+    values = np.empty((len(steps) // 3, 3))
+    flat = values.reshape(len(steps))
+    for index in range(len(steps)):
+        # 980 / 1000 is the very number that JSON's 0.98 is; 980 * 0.001 is not.
+        flat[index] = steps[index] / steps_per_g
+    return values
 
 
 def _bad(fault: str) -> Refusal:

@@ -54,8 +54,16 @@ def decode_plain(value: bytes) -> tuple[Record, str] | None:
     if len(values) == 0:
         return None
     if plain.unit != "g":
-        values *= G_PER_UNIT[plain.unit]
+        _scale(values, G_PER_UNIT[plain.unit])
     return Record(device_id, Regular(start, plain.rate_hz, values), timezone), plain.unit
+
+
+@compiled
+def _scale(values: FloatArray, factor: float) -> None:
+    """Not numpy's own product, which would hand the interpreter to the thread that fetches."""
+    for row in range(len(values)):
+        for axis in range(3):
+            values[row, axis] *= factor
 
 
 @compiled

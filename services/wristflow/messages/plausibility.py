@@ -61,6 +61,8 @@ def check_values(chunk: Chunk, unit: str) -> None:
         return
     least, mean, most, steady = _magnitudes(chunk.values)
     g_per_unit = G_PER_UNIT[unit]
+    if most < MAX_SUSTAINED_G and unit == "g":
+        return
     # A moment of 6 g may be a knock. A short record must keep it up, and a sample be just 9.8.
     span_s = chunk.end - chunk.start
     lasting = span_s >= 0.9

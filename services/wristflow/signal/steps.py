@@ -44,10 +44,12 @@ class Track(msgspec.Struct, array_like=True, gc=False):
 
     def follow(self, chunk: Chunk) -> bool:
         """Keep up with the chunk's clock. True if it starts a stretch, as a new rate does."""
-        if isinstance(chunk, Irregular):
+        if isinstance(chunk, Regular):
+            step_s, is_counts = 1 / chunk.rate_hz, False
+        elif isinstance(chunk, Irregular):
             step_s, is_counts = 0.0, False
         else:
-            step_s, is_counts = chunk.step_s, isinstance(chunk, Counts)
+            step_s, is_counts = chunk.epoch_s, True
         if step_s != self.step_s or is_counts != self.is_counts:
             self.step_s, self.is_counts = step_s, is_counts
             self.origin, self.rows, self.slip = ticks(start_of(chunk)), 0, 0
