@@ -33,7 +33,14 @@ def _arguments() -> argparse.Namespace:
     add("parts", nargs="*", help=f"of {', '.join(PARTS)}, or all; by default {', '.join(USUAL)}")
     add("--brokers", help="HOST:PORT; security is read from the WRISTFLOW_* variables")
     add("--size", type=_positive, default=1.0, help="scales the number of devices")
-    add("--rounds", type=int, choices=range(1, 100), metavar="N", default=5, help="of peers")
+    add(
+        "--rounds",
+        type=int,
+        choices=range(1, 100),
+        metavar="N",
+        default=5,
+        help="of peers and devices",
+    )
     add("--soak-minutes", type=int, choices=range(2, 1_441), metavar="N", default=20)
     add("--limit-minutes", type=_positive, default=60, help="when the run is given up")
     add("--out", type=Path, default=Path("build/loadtest"), help="for the JSON and the plot")
@@ -48,7 +55,7 @@ def _run_part(part: str, rig: Rig, report: Report, arguments: argparse.Namespace
     if part == "peers":
         rows = backlog.against_peers(rig, arguments.rounds)
     elif part == "devices":
-        rows = backlog.many_devices(rig)
+        rows = backlog.many_devices(rig, arguments.rounds)
     elif part == "shapes":
         rows = backlog.other_shapes(rig)
     elif part == "soak":

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
@@ -70,10 +71,7 @@ def against_peers(rig: Rig, rounds: int) -> list[Row]:
                 start_over(cluster, keep=cluster.topics.samples)
     rates = {index: [float(row["records/s"]) for row in rows] for index, rows in runs.items()}
     return [
-        _wearers_per_core(
-            {"job": entry.name, "form": entry.form}
-            | {name: median(float(row[name]) for row in runs[index]) for name in runs[index][0]}
-        )
+        _wearers_per_core({"job": entry.name, "form": entry.form, **_medians(runs[index])})
         | {
             "slowest": min(rates[index]),
             "fastest": max(rates[index]),
@@ -83,28 +81,45 @@ def against_peers(rig: Rig, rounds: int) -> list[Row]:
     ]
 
 
-def many_devices(rig: Rig) -> list[Row]:
-    """As many records from ten times the devices. Windows close after a restart, to prove it."""
-    rows: list[Row] = []
-    for devices, turns, workers in ((10_000, 120, 1), (100_000, 12, 1), (10_000, 120, 2)):
-        fleet = EndingEarly(rig.devices(devices), turns + 1, HOUR, "binary")
-        say(f"{fleet.devices:,} devices, {workers} windower(s)")
-        with scratch_topics(rig.cluster) as cluster:
-            samples = cluster.topics.samples
-            records = fill(cluster, samples, fleet.records(range(turns)))
-            with rig.running_many(cluster, ours("windower"), workers) as windowers:
-                row = rig.work_off(windowers, records, after=rig.devices(100_000))
-            began_s = time.monotonic()
-            with rig.running(cluster, ours("windower")) as windower:
-                rig.wait_until(windower.is_ready)
-                row["restart s"] = time.monotonic() - began_s
-                row["memory MB"] = max(float(row["memory MB"]), windower.memory_mb())
-                closes = fill(cluster, samples, fleet.records(range(turns, turns + 1)))
-                rig.wait_until(lambda: windower.records() >= closes)  # noqa: B023
-                row["state B/device"] = windower.metric("state_bytes") / fleet.devices
-            _check_windows(rig, cluster, fleet)
-        rows.append({"devices": fleet.devices, "windowers": workers, **row})
-    return rows
+def many_devices(rig: Rig, rounds: int) -> list[Row]:
+    """As many records from ten times the devices, and with two windowers, turn about."""
+    with ExitStack() as stack:
+        loads = []
+        for devices, turns, workers in ((10_000, 80, 1), (100_000, 8, 1), (10_000, 80, 2)):
+            fleet = EndingEarly(rig.devices(devices), turns + 1, HOUR, "binary")
+            cluster = stack.enter_context(scratch_topics(rig.cluster))
+            records = fill(cluster, cluster.topics.samples, fleet.records(range(turns)))
+            loads.append((cluster, fleet, records, workers, list[Row]()))
+        for turn in range(rounds):
+            for cluster, fleet, records, workers, runs in loads:
+                start_over(cluster, keep=cluster.topics.samples)
+                with rig.running_many(cluster, ours("windower"), workers) as windowers:
+                    runs.append(rig.work_off(windowers, records, after=rig.devices(100_000)))
+                rate = runs[-1]["records/s"]
+                say(f"round {turn + 1}: {fleet.devices:,} devices on {workers}: {rate:,.0f}/s")
+        return [
+            {"devices": fleet.devices, "windowers": workers, **_medians(runs)}
+            | _restart(rig, cluster, fleet)
+            for cluster, fleet, _, workers, runs in loads
+        ]
+
+
+def _restart(rig: Rig, cluster: Cluster, fleet: Fleet) -> Row:
+    """Windows are closed only now, so right ones show that the state came back."""
+    began_s = time.monotonic()
+    with rig.running(cluster, ours("windower")) as windower:
+        rig.wait_until(windower.is_ready)
+        row: Row = {"restart s": time.monotonic() - began_s, "restarted MB": windower.memory_mb()}
+        last_turn = range(fleet.turns - 1, fleet.turns)
+        closes = fill(cluster, cluster.topics.samples, fleet.records(last_turn))
+        rig.wait_until(lambda: windower.records() >= closes)
+        row["state B/device"] = windower.metric("state_bytes") / fleet.devices
+    _check_windows(rig, cluster, fleet)
+    return row
+
+
+def _medians(runs: Sequence[Row]) -> Row:
+    return {name: median(float(row[name]) for row in runs) for name in runs[0]}
 
 
 def other_shapes(rig: Rig) -> list[Row]:
