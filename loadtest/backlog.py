@@ -23,16 +23,17 @@ class Entry(NamedTuple):
     matches: Callable[[Message, Message], bool] | None = is_equal
 
 
+BARE = "a bare consumer"
 QUIX = Entry("Quix Streams, pydantic and scipy", "json", peer("quix_scipy"), has_equal_scrts)
 WINDOWER = Entry("wristflow", "json", ours("windower"))
 ENTRIES = (
     QUIX,
     WINDOWER,
     Entry("Quix Streams, our windowing", "json", peer("quix_ours")),
-    Entry("a bare consumer", "json", peer("bare"), None),
+    Entry(BARE, "json", peer("bare"), None),
     Entry("wristflow", "binary", ours("windower")),
     Entry("Quix Streams, our windowing", "binary", peer("quix_ours")),
-    Entry("a bare consumer", "binary", peer("bare"), None),
+    Entry(BARE, "binary", peer("bare"), None),
 )
 
 

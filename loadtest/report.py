@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.running import print_table
+from loadtest.backlog import BARE
 from loadtest.rig import Row
 from loadtest.steady import Moment
 
@@ -59,7 +60,9 @@ class Report:
         figure.savefig(self._folder / "loadtest.png", dpi=110)
 
     def _draw_peers(self, axes: Axes) -> None:
-        rows = sorted(self._tables["peers"], key=lambda row: -float(row["records/s"]))
+        # The bare consumer is ten times the rest, and would flatten them.
+        jobs = [row for row in self._tables["peers"] if row["job"] != BARE]
+        rows = sorted(jobs, key=lambda row: float(row["records/s"]))
         bars = axes.barh(
             [f"{row['job']} ({row['form']})" for row in rows],
             [float(row["records/s"]) for row in rows],
