@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint chaos loadtest reproduce models schemas
+.PHONY: demo test test-slow lint chaos loadtest reproduce models schemas
 
 demo: $(VENV)/.demo
 	$(BIN)/wristflow demo $(ARGS)
 
 # Most tests wait on a broker or a worker, so three at a time suit even two cores.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 3 --dist loadfile -m slow $(ARGS)
 
 loadtest: $(VENV)/.dev
 	$(BIN)/python -m loadtest $(ARGS)
@@ -47,7 +50,7 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[local,train,loadtest,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[local,train,postgres,bridges,formats,loadtest,dev]"
 	touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python

@@ -13,7 +13,7 @@ from benchmarks.running import print_table, progress, run
 from wristflow.arrays import FloatArray
 from wristflow.features.batch import features_of
 from wristflow.features.protocol import Shape
-from wristflow.features.scrts import Scrts
+from wristflow.features.scrts import ScrtsMethod
 from wristflow.training.classifiers.columns import Selected
 from wristflow.training.classifiers.network import ACTIVITY_LAYERS, Network
 from wristflow.training.recipe import Classifier, Examples, Mask
@@ -64,7 +64,7 @@ def one_against_rest(
     shape = Shape(len(series[0].values), series[0].values.shape[1], 1 / series[0].rate_hz)
     recipe = ScrtsRecipe({"states": states}, shape, "raw")
     training = np.concatenate([series[row].values for row in np.flatnonzero(~test).tolist()])
-    method = Scrts(recipe.params(training[np.newaxis], seed), shape)
+    method = ScrtsMethod(recipe.params(training[np.newaxis], seed), shape)
     features = np.concatenate([features_of(method, one.values[np.newaxis]) for one in series])
     people = np.unique([one.person for one in series], return_inverse=True)[1]
     right = []

@@ -14,11 +14,11 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from kafka import KafkaAdminClient
 
 from loadtest.fleet import Keyed
-from wristflow.agents.clients import open_reader, read_range
-from wristflow.agents.outbox import Outgoing, pack
 from wristflow.cluster.partitioning import home_partition
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics
+from wristflow.cluster.worker_clients import open_reader, read_range
+from wristflow.runtime.outbox import Outgoing, pack
 
 _home_of = cache(home_partition)
 

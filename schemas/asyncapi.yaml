@@ -231,6 +231,12 @@ components:
             default: g
             enum: [g, mg, m/s2]
             type: string
+          on_change:
+            anyOf:
+            - {type: boolean}
+            - {type: 'null'}
+            default: false
+            description: A sample is sent only when the value changes.
           x:
             items: {type: number}
             minItems: 1
@@ -300,6 +306,12 @@ components:
             default: g
             enum: [g, mg, m/s2]
             type: string
+          on_change:
+            anyOf:
+            - {type: boolean}
+            - {type: 'null'}
+            default: false
+            description: A sample is sent only when the value changes.
           x: {type: number}
           'y': {type: number}
           z: {type: number}
@@ -470,7 +482,7 @@ components:
         description: The features of one device's window.
         type: object
         required: [schema_version, device_id, window_start, window_end, timezone, final, revision, coverage,
-          reason, fingerprint, features, scrts]
+          reason, correction, sampled, warnings, fingerprint, features, scrts, epochs]
         properties:
           schema_version: {const: 1, default: 1, type: integer}
           device_id: {type: string}
@@ -490,6 +502,18 @@ components:
               type: string
             - {type: 'null'}
             description: Why no label can be given, if none can.
+          correction: {default: 0, description: 0 on a final closed by in-order data. A higher one replaces
+              a lower., minimum: 0, type: integer}
+          sampled:
+            anyOf:
+            - {maximum: 1, minimum: 0, type: number}
+            - {type: 'null'}
+            default: null
+            description: The share of the window that samples really cover.
+          warnings:
+            description: Codes for signal that was used, but is suspect.
+            items: {type: string}
+            type: array
           fingerprint: {description: Names the feature spec that made the vector., type: string}
           features:
             description: One value for each column of the feature spec.
@@ -521,6 +545,16 @@ components:
               type: object
             - {type: 'null'}
             default: null
+          epochs:
+            anyOf:
+            - items:
+                anyOf:
+                - {type: number}
+                - {type: 'null'}
+              type: array
+            - {type: 'null'}
+            default: null
+            description: 'On a final of a counts model: each epoch''s counts per minute, or null.'
       examples:
       - name: three-states
         payload:
@@ -533,6 +567,9 @@ components:
           revision: 60
           coverage: 1.0
           reason: null
+          correction: 0
+          sampled: null
+          warnings: []
           fingerprint: 1c70c4946df04956
           features: [0.6, 0.2, 0.2, 0.6666666666666666, 0.3333333333333333, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0,
             0.0, 0.3200000000000001, 0.06399999999999999, 0.02823529411764705]
@@ -545,6 +582,7 @@ components:
             - [0.0, 0.0, 1.0]
             - [1.0, 0.0, 0.0]
             weights: [0.3200000000000001, 0.06399999999999999, 0.02823529411764705]
+          epochs: null
     forgotten:
       title: Forgotten
       summary: Tells subscribers to drop all that they hold on a device.
@@ -576,7 +614,7 @@ components:
         description: The label of one device's window.
         type: object
         required: [schema_version, device_id, window_start, window_end, timezone, final, revision, coverage,
-          reason, label, probabilities, model]
+          reason, correction, sampled, warnings, label, probabilities, model]
         properties:
           schema_version: {const: 1, default: 1, type: integer}
           device_id: {type: string}
@@ -596,6 +634,18 @@ components:
               type: string
             - {type: 'null'}
             description: Why no label can be given, if none can.
+          correction: {default: 0, description: 0 on a final closed by in-order data. A higher one replaces
+              a lower., minimum: 0, type: integer}
+          sampled:
+            anyOf:
+            - {maximum: 1, minimum: 0, type: number}
+            - {type: 'null'}
+            default: null
+            description: The share of the window that samples really cover.
+          warnings:
+            description: Codes for signal that was used, but is suspect.
+            items: {type: string}
+            type: array
           label: {description: 'One of the model''s classes, or `unknown` with a reason.', type: string}
           probabilities:
             additionalProperties: {type: number}
@@ -614,6 +664,9 @@ components:
           revision: 60
           coverage: 1.0
           reason: null
+          correction: 0
+          sampled: null
+          warnings: []
           label: office
           probabilities: {office: 0.83, not_office: 0.17}
           model: office@3fa9c1d2
@@ -628,6 +681,9 @@ components:
           revision: 30
           coverage: 0.5
           reason: null
+          correction: 0
+          sampled: null
+          warnings: []
           label: office
           probabilities: {office: 0.83, not_office: 0.17}
           model: office@3fa9c1d2
@@ -642,6 +698,9 @@ components:
           revision: 10
           coverage: 0.16666666666666666
           reason: low_coverage
+          correction: 0
+          sampled: null
+          warnings: []
           label: unknown
           probabilities: {}
           model: office@3fa9c1d2

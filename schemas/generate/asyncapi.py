@@ -9,7 +9,6 @@ from pydantic import BaseModel
 from schemas.generate.catalogue import MESSAGES, TOPICS, Topic, name_of
 from schemas.generate.examples import BINARY_EXAMPLE, examples_of
 from schemas.generate.json_schema import Schema, schema_of
-from wristflow.agents.headers import ARRIVED, ORIGIN, SILENT_SINCE
 from wristflow.cluster.settings import DEFAULT_BROKERS, DEFAULT_PARTITIONS, DEFAULT_PREFIX, Cluster
 from wristflow.cluster.topics import topic_settings
 from wristflow.messages.binary import HEADER, LAYOUT, ROW_BYTES
@@ -17,6 +16,7 @@ from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.limits import MAX_RECORD_BYTES
 from wristflow.messages.results import Window
 from wristflow.messages.samples import SampleMessage
+from wristflow.runtime.headers import ARRIVED, ORIGIN, SILENT_SINCE
 
 _BINARY = "binary-samples"
 _TYPES = {"4s": "bytes", "B": "uint8", "H": "uint16", "I": "uint32", "d": "float64"}

@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from wristflow.cluster.producer import DeliveryError
     from wristflow.cluster.security import Security
     from wristflow.errors import Refusal, WristflowError
-    from wristflow.gateway.delivery import DeliveryError
     from wristflow.gateway.publisher import Publisher
     from wristflow.gateway.subscriber import Subscriber
     from wristflow.messages.results import Forgotten, Prediction
@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "DeliveryError": "gateway.delivery",
+    "DeliveryError": "cluster.producer",
     "Forgotten": "messages.results",
     "Prediction": "messages.results",
     "Publisher": "gateway.publisher",

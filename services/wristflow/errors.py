@@ -48,6 +48,43 @@ REMEDIES: dict[Reason, str] = {
 }
 
 
+class SignalWarning(StrEnum):
+    """The fixed code on a result whose signal was used, but is suspect."""
+
+    SPARSE_SAMPLES = "sparse_samples"
+    LOW_RATE = "low_rate"
+    BURSTS = "bursts"
+    NO_GRAVITY = "no_gravity"
+    RATE_UNDERSTATED = "rate_understated"
+    SUSPECT_CLOCK = "suspect_clock"
+
+
+WARNING_REMEDIES: dict[SignalWarning, str] = {
+    SignalWarning.SPARSE_SAMPLES: (
+        "Samples cover only part of the time: the device records in turns or only on change, or "
+        "rate_hz is far above the real rate. Record without pauses, send on_change, or correct "
+        "rate_hz."
+    ),
+    SignalWarning.LOW_RATE: (
+        "The signal has under 5 samples a second, so quick movement is missed. Sample faster."
+    ),
+    SignalWarning.BURSTS: (
+        "Samples are stamped in bursts, as they arrive. Send the sensor's own times, or rate_hz."
+    ),
+    SignalWarning.NO_GRAVITY: (
+        "The signal holds no gravity, so its unit cannot be checked. Send the total acceleration, "
+        "with its unit."
+    ),
+    SignalWarning.RATE_UNDERSTATED: (
+        "Records overlap with other values, so rate_hz is far below the real rate. Correct rate_hz."
+    ),
+    SignalWarning.SUSPECT_CLOCK: (
+        "The times are unlikely to be wall-clock times; they may count from the device's boot. "
+        "Send Unix time."
+    ),
+}
+
+
 class Refusal(WristflowError):
     """A record that cannot be used. In a worker it becomes a dead letter."""
 

@@ -12,13 +12,14 @@ import pytest
 from prometheus_client import Counter, Gauge, Histogram
 
 from tests.support.needs import ROOT
-from wristflow.agents import agent, metrics, worker
+from wristflow.agents import worker
 from wristflow.agents.drift import Drift
-from wristflow.agents.logs import _Json, _Text
 from wristflow.agents.scorer import Scorer
 from wristflow.agents.settings import Settings
-from wristflow.agents.tasks import without_stray_cancels
 from wristflow.cluster.settings import Cluster
+from wristflow.runtime import agent, metrics
+from wristflow.runtime.logs import _Json, _Text
+from wristflow.runtime.tasks import without_stray_cancels
 
 
 def test_health_fails_while_the_event_loop_is_blocked(office, absent_broker, monkeypatch):

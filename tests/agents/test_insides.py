@@ -58,9 +58,9 @@ def test_no_other_module_reaches_into_a_library():
         if private.search(path.read_text(encoding="utf-8"))
     }
     assert reaching == {
-        "agents/insides.py",
-        "agents/unpacking.py",
-        "cluster/insides.py",
-        "gateway/delivery.py",
+        "runtime/faust_patches.py",
+        "runtime/unpacking.py",
+        "cluster/aiokafka_patches.py",
+        "cluster/producer.py",
         "training/classifiers/boosted.py",  # Each export is checked against scikit-learn's answers.
     }

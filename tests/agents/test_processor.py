@@ -20,14 +20,14 @@ from tests.support.fleet import (
     unruly,
 )
 from tests.support.workers import finals_in
-from wristflow.agents.batches import Batch
 from wristflow.agents.cache import DeviceCache
-from wristflow.agents.outbox import Outbox
 from wristflow.agents.processor import Job, Processor
 from wristflow.agents.settings import Settings
 from wristflow.agents.stored import Progress, decode_progress, encode_progress
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 from wristflow.messages.binary import encode_binary
+from wristflow.runtime.batches import Batch
+from wristflow.runtime.outbox import Outbox
 from wristflow.windowing.machine import Windower
 
 TOPICS = Cluster(prefix="t").topics

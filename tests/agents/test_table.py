@@ -6,10 +6,10 @@ import pytest
 from aiokafka.errors import KafkaError
 
 from tests.support.kafka import consume
-from wristflow.agents.clients import group_settings
-from wristflow.agents.insides import Member
-from wristflow.agents.table import StateTable
 from wristflow.cluster.topics import ensure_topics
+from wristflow.cluster.worker_clients import group_settings
+from wristflow.runtime.changelog import StateTable
+from wristflow.runtime.faust_patches import Member
 
 
 def table_of(cluster):

@@ -5,7 +5,7 @@ import pytest
 from tests.support.dashboard import HOUR, NOW, at, prediction
 from wristflow.dashboard.fleet import fleet
 from wristflow.dashboard.questions import FleetQuestion
-from wristflow.gateway.simulator.wearers import Wearer
+from wristflow.simulator.wearers import Wearer
 
 TEN = at("2026-03-02T10:00Z")
 OPEN = {"final": False, "revision": 20, "coverage": 1 / 3}

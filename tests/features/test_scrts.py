@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from tests.support.signals import FREEDSON, Device, counts_spec, cut_at, epochs, even, records_of
 from wristflow.errors import WristflowError
 from wristflow.features.protocol import Shape
-from wristflow.features.scrts import Scrts
+from wristflow.features.scrts import ScrtsMethod
 from wristflow.windowing.replay import count_epochs
 
 
@@ -32,7 +32,7 @@ def by_definition(magnitudes, edges):
 
 
 def features(edges, *runs, channels=1):
-    method = Scrts({"cut_points": edges}, Shape(100, channels, 1.0))
+    method = ScrtsMethod({"cut_points": edges}, Shape(100, channels, 1.0))
     state = method.start()
     for position, values in runs:
         method.update(state, position, np.array(values, dtype=float).reshape(-1, channels))

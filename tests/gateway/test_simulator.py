@@ -7,12 +7,12 @@ import pytest
 
 from tests.support.kafka import consume
 from tests.support.needs import need_data
-from wristflow.gateway.simulator.routines import minute_counts
-from wristflow.gateway.simulator.wearers import Wearer, last_working_day, minutes_of
-from wristflow.gateway.simulator.wrist import minute_of_signal, postures
 from wristflow.messages.decode import decode_sample
 from wristflow.recordings import ReadOptions, open_recording
 from wristflow.signal.chunks import Regular
+from wristflow.simulator.routines import minute_counts
+from wristflow.simulator.wearers import Wearer, last_working_day, minutes_of
+from wristflow.simulator.wrist import minute_of_signal, postures
 from wristflow.windowing.replay import count_epochs
 
 START = 1_772_438_400

@@ -3,7 +3,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 from wristflow.messages.results import Prediction
-from wristflow.offline.days import summarise
+from wristflow.results.days import summarise
 
 
 def hours(start, labels, zone, coverage=1.0):

@@ -8,11 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from wristflow.agents import metrics
-from wristflow.agents.batches import Batch, Headers, KafkaRecord
 from wristflow.agents.cache import DeviceCache
-from wristflow.agents.headers import ARRIVED, SILENT_SINCE, number_in, origin_header, origin_in
-from wristflow.agents.outbox import Outbox
 from wristflow.agents.settings import Settings
 from wristflow.agents.stored import Device, Progress
 from wristflow.cluster.partitioning import home_partition
@@ -24,6 +20,10 @@ from wristflow.messages.fields import quoted
 from wristflow.messages.limits import MAX_ID_BYTES, MAX_RECORD_BYTES
 from wristflow.messages.records import Record
 from wristflow.messages.results import Forgotten, Window
+from wristflow.runtime import metrics
+from wristflow.runtime.batches import Batch, Headers, KafkaRecord
+from wristflow.runtime.headers import ARRIVED, SILENT_SINCE, number_in, origin_header, origin_in
+from wristflow.runtime.outbox import Outbox
 from wristflow.windowing.machine import Windower
 
 log = logging.getLogger(__name__)

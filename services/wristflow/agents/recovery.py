@@ -5,8 +5,6 @@ import logging
 
 from aiokafka import TopicPartition
 
-from wristflow.agents.clients import open_reader, read_range
-from wristflow.agents.partition import Bounds
 from wristflow.agents.stored import (
     PROGRESS_KEY,
     VERSION,
@@ -20,9 +18,11 @@ from wristflow.agents.stored import (
     is_forgotten,
     peek_device,
 )
-from wristflow.agents.table import Shard
 from wristflow.cluster.settings import Cluster
+from wristflow.cluster.worker_clients import open_reader, read_range
 from wristflow.model.bundle import Model
+from wristflow.runtime.changelog import Shard
+from wristflow.runtime.partition import Bounds
 
 log = logging.getLogger(__name__)
 

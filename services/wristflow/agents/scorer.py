@@ -10,21 +10,21 @@ import faust
 from aiokafka import TopicPartition
 from pydantic import ValidationError
 
-from wristflow.agents import metrics
-from wristflow.agents.agent import Agent
-from wristflow.agents.batches import Batch, KafkaRecord
-from wristflow.agents.clients import open_reader
 from wristflow.agents.drift import Drift
-from wristflow.agents.headers import ARRIVED, number_in
-from wristflow.agents.insides import Fetch
-from wristflow.agents.outbox import Outbox
-from wristflow.agents.partition import Bounds, Partition
 from wristflow.agents.settings import Settings
 from wristflow.cluster.settings import Cluster
+from wristflow.cluster.worker_clients import open_reader
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.fields import check_device_id, check_timezone
 from wristflow.messages.results import UNKNOWN, WINDOW_MESSAGES, Forgotten, Prediction, Window
 from wristflow.model.bundle import Model
+from wristflow.runtime import metrics
+from wristflow.runtime.agent import Agent
+from wristflow.runtime.batches import Batch, KafkaRecord
+from wristflow.runtime.faust_patches import Fetch
+from wristflow.runtime.headers import ARRIVED, number_in
+from wristflow.runtime.outbox import Outbox
+from wristflow.runtime.partition import Bounds, Partition
 
 log = logging.getLogger(__name__)
 

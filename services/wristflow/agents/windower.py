@@ -9,27 +9,27 @@ import faust
 import numpy as np
 from aiokafka import TopicPartition
 
-from wristflow.agents import metrics
-from wristflow.agents.agent import Agent
-from wristflow.agents.batches import Batch
 from wristflow.agents.cache import DeviceCache
-from wristflow.agents.clients import open_reader
-from wristflow.agents.insides import Fetch
-from wristflow.agents.outbox import Outbox
-from wristflow.agents.partition import Bounds, Partition
 from wristflow.agents.processor import Job, Processor
 from wristflow.agents.recovery import recover
 from wristflow.agents.settings import Settings
 from wristflow.agents.stored import PROGRESS_KEY, encode_progress
-from wristflow.agents.table import Shard, StateTable
-from wristflow.agents.tasks import first_of, set_or_timeout
 from wristflow.cluster.settings import Cluster
+from wristflow.cluster.worker_clients import open_reader
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.encode import encode_chunk
 from wristflow.messages.limits import EARLIEST_TIME
 from wristflow.model.bundle import Model
+from wristflow.runtime import metrics
+from wristflow.runtime.agent import Agent
+from wristflow.runtime.batches import Batch
+from wristflow.runtime.changelog import Shard, StateTable
+from wristflow.runtime.faust_patches import Fetch
+from wristflow.runtime.outbox import Outbox
+from wristflow.runtime.partition import Bounds, Partition
+from wristflow.runtime.tasks import first_of, set_or_timeout
 from wristflow.signal.chunks import Regular
 from wristflow.windowing.machine import Windower
 

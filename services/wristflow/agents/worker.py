@@ -12,19 +12,19 @@ from typing import Any, TypeVar
 
 from aiokafka.errors import KafkaError
 
-from wristflow.agents.agent import Agent
-from wristflow.agents.clients import WILL_NOT_PASS, refused
-from wristflow.agents.endpoint import serve
 from wristflow.agents.recovery import check_before_joining
 from wristflow.agents.scorer import Scorer
 from wristflow.agents.settings import Settings
-from wristflow.agents.tasks import first_of, without_stray_cancels
 from wristflow.agents.windower import WindowingAgent, warm_up
 from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics
+from wristflow.cluster.worker_clients import WILL_NOT_PASS, refused
 from wristflow.errors import WristflowError
 from wristflow.model.bundle import Model
+from wristflow.runtime.agent import Agent
+from wristflow.runtime.endpoint import serve
+from wristflow.runtime.tasks import first_of, without_stray_cancels
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from wristflow.messages.fields import format_time, parse_time, quoted
 from wristflow.text import printable
 
 if TYPE_CHECKING:
-    from wristflow.gateway.dead_letters.choosing import Choice
+    from wristflow.deadletters.choosing import Choice
 
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
@@ -47,7 +47,7 @@ def dead_letters(
     format: Annotated[Format, typer.Option(help="Of the sums and the list.")] = Format.TABLE,
 ) -> None:
     """Sum up the records that were refused, send some again, or export them."""
-    from wristflow.gateway.dead_letters.choosing import Choice
+    from wristflow.deadletters.choosing import Choice
 
     if list_each + resend + (export is not None) > 1:
         raise WristflowError("pass one of --list, --resend and --export")
@@ -80,8 +80,8 @@ def _moment(text: str) -> float:
 
 
 def _sum_up(cluster: Cluster, choice: "Choice", format: Format) -> None:
-    from wristflow.gateway.dead_letters.choosing import chosen_letters
-    from wristflow.gateway.dead_letters.summary import sum_up, summary_lines
+    from wristflow.deadletters.choosing import chosen_letters
+    from wristflow.deadletters.summary import sum_up, summary_lines
 
     tallies = sum_up(chosen_letters(cluster, choice))
     if format == Format.JSONL:
@@ -96,8 +96,8 @@ def _sum_up(cluster: Cluster, choice: "Choice", format: Format) -> None:
 
 
 def _list(cluster: Cluster, choice: "Choice", format: Format) -> None:
-    from wristflow.gateway.dead_letters.choosing import chosen_letters
-    from wristflow.gateway.dead_letters.summary import letter_line
+    from wristflow.deadletters.choosing import chosen_letters
+    from wristflow.deadletters.summary import letter_line
 
     for refused in chosen_letters(cluster, choice):
         if format == Format.JSONL:
@@ -108,8 +108,8 @@ def _list(cluster: Cluster, choice: "Choice", format: Format) -> None:
 
 
 def _resend(cluster: Cluster, choice: "Choice") -> None:
-    from wristflow.gateway.dead_letters.choosing import not_forgotten
-    from wristflow.gateway.dead_letters.resending import resend
+    from wristflow.deadletters.choosing import not_forgotten
+    from wristflow.deadletters.resending import resend
 
     sent, unsendable = resend(cluster, not_forgotten(cluster, choice))
     print(f"Records sent again: {sent.total():,}")
@@ -120,8 +120,8 @@ def _resend(cluster: Cluster, choice: "Choice") -> None:
 
 
 def _export(cluster: Cluster, choice: "Choice", target: Path) -> None:
-    from wristflow.gateway.dead_letters.choosing import not_forgotten
-    from wristflow.gateway.dead_letters.exporting import export
+    from wristflow.deadletters.choosing import not_forgotten
+    from wristflow.deadletters.exporting import export
 
     for each in export(not_forgotten(cluster, choice), target):
         command = ["wristflow", "predict", str(each.path), f"--device={each.device_id}"]

@@ -13,8 +13,8 @@ from wristflow.cli.reading import report, with_reading
 from wristflow.cli.simulate import Duration
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import DEFAULT_PREFIX, Cluster
-from wristflow.gateway.simulator import DEFAULT_TIMEZONE
 from wristflow.recordings import ReadOptions
+from wristflow.simulator import DEFAULT_TIMEZONE
 
 
 @with_cluster

@@ -19,7 +19,7 @@ def forget(
     ] = 10,
 ) -> None:
     """Erase a device's state and remove it from dashboards, for a wearer who withdraws."""
-    from wristflow.gateway.forgetting import forget_device
+    from wristflow.operations.forget import forget_device
 
     name = printable(check_device_id(device))
     if forget_device(cluster, device, wait):

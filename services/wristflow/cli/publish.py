@@ -30,8 +30,8 @@ def publish(
     compression: Annotated[str | None, typer.Option(help="gzip, snappy, lz4 or zstd.")] = None,
 ) -> None:
     """Send recordings to Kafka as a gateway would."""
-    from wristflow.gateway.delivery import Delivery
-    from wristflow.gateway.files import last_of_each_device, send_recording
+    from wristflow.cluster.producer import Delivery
+    from wristflow.operations.publish import last_of_each_device, send_recording
 
     recordings = open_all(files, reading)
     closing = last_of_each_device(recordings) if close else set()
@@ -55,8 +55,8 @@ def publish(
 
 def open_all(paths: list[Path], reading: ReadOptions) -> list[Recording]:
     """Under the device ids that `predict` gives them, oldest first."""
-    from wristflow.gateway.files import in_sending_order
     from wristflow.offline.devices import find_devices
+    from wristflow.operations.publish import in_sending_order
 
     return in_sending_order(
         open_recording(file.path, replace(file.options, device=device.device_id))

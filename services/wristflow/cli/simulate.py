@@ -9,8 +9,8 @@ import typer
 from wristflow.cli.kafka_options import with_cluster
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
-from wristflow.gateway.simulator import DEFAULT_SPEED, DEFAULT_TIMEZONE, DEFAULT_WEARERS
 from wristflow.messages.fields import SIMULATED_PREFIX, check_timezone
+from wristflow.simulator import DEFAULT_SPEED, DEFAULT_TIMEZONE, DEFAULT_WEARERS
 
 Duration = Annotated[
     int | None, typer.Option(min=1, max=10**8, help="End after so many seconds. Default: Ctrl-C.")
@@ -30,7 +30,7 @@ def simulate(
     """Send simulated wearers' raw signal: the last working day, today so far, and then live."""
     with until_stopped():
         from wristflow.cluster.topics import require_topic
-        from wristflow.gateway.simulator.wearers import Wearer, run_wearers
+        from wristflow.simulator.wearers import Wearer, run_wearers
 
         fleet = [Wearer(number, check_timezone(timezone)) for number in range(wearers)]
         require_topic(cluster, cluster.topics.samples)

@@ -33,14 +33,14 @@ def tail(
     ] = None,
 ) -> None:
     """Print predictions, or another topic's records, as they come."""
-    from wristflow.gateway.reader import Reader
-    from wristflow.gateway.showing import as_json, as_text
+    from wristflow.cluster.consumer import TopicReader
+    from wristflow.operations.tail import as_json, as_text
 
     name = cluster.topics.named(topic)
     in_words = format == Format.TABLE if format else sys.stdout.isatty()
     show = as_text if in_words else as_json
     key = None if device is None else device.encode(errors="surrogateescape")
-    with until_stopped(), Reader(cluster, name, from_start=from_start or not follow) as reader:
+    with until_stopped(), TopicReader(cluster, name, from_start=from_start or not follow) as reader:
         if follow:
             print(f"Reading {name}. Ctrl-C stops.", file=sys.stderr, flush=True)
         records = chain.from_iterable(map(reader.poll, repeat(1.0))) if follow else reader.to_end()

@@ -125,7 +125,7 @@ def scorer(cluster: Cluster, worker: Flags) -> None:
 def _work(
     agents: list[str], cluster: Cluster, model: str, log_format: str, log_level: str, **flags: Any
 ) -> NoReturn:
-    from wristflow.agents.logs import set_up_logs
+    from wristflow.runtime.logs import set_up_logs
 
     set_up_logs(log_format, log_level)
     # Idle maths threads would spin on the cores that other workers need.

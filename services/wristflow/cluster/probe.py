@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from kafka import errors
 
-from wristflow.cluster.greeting import NoAnswer, ask_for_brokers
+from wristflow.cluster.handshake import NoAnswer, ask_for_brokers
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
 

@@ -36,6 +36,8 @@ class Topics(NamedTuple):
     dead_letters: str
     ticks: str
     changelog: str
+    diaries: str
+    tokens: str
 
     def named(self, name: str) -> str:
         """The full name for a short one such as `dead-letters`. Any other is taken as full."""

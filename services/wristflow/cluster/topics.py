@@ -43,6 +43,8 @@ def topic_settings(cluster: Cluster) -> dict[str, dict[str, str]]:
         topics.predictions: kept(400 * _DAY_MS),
         topics.dead_letters: kept(14 * _DAY_MS),
         topics.ticks: kept(_HOUR_MS) | {_TIMESTAMPS: "LogAppendTime", "segment.ms": str(_HOUR_MS)},
+        topics.diaries: kept(400 * _DAY_MS),
+        topics.tokens: {_CLEANUP: "compact", _SIZE: str(MAX_MESSAGE_BYTES)},
         # The open segment is never compacted and recovery reads all of it, so it is kept small.
         topics.changelog: {
             _CLEANUP: "compact",

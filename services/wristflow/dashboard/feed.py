@@ -10,7 +10,7 @@ import time
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
-from wristflow.cluster.insides import close_consumer, partitions_of, pass_over_bad_headers
+from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of, pass_over_bad_headers
 from wristflow.cluster.probe import Unreachable, probe
 from wristflow.cluster.settings import Cluster
 from wristflow.dashboard.limits import FETCH_BYTES

@@ -7,8 +7,8 @@ from datetime import date
 from rich.table import Table
 from rich.text import Text
 
-from wristflow.gateway.showing import zone_of
 from wristflow.messages.results import UNKNOWN, Forgotten, Prediction
+from wristflow.operations.tail import zone_of
 from wristflow.text import printable
 
 # Shapes tell the labels apart by themselves, so colour is never needed.

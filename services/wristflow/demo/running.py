@@ -10,21 +10,21 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from wristflow.cluster.producer import Delivery
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics
 from wristflow.demo.screen import Screen
 from wristflow.demo.services import Services
-from wristflow.gateway.delivery import Delivery
-from wristflow.gateway.files import last_of_each_device, send_recording
-from wristflow.gateway.simulator import DEFAULT_SPEED, DEFAULT_WEARERS
-from wristflow.gateway.simulator.wearers import Wearer, run_wearers
 from wristflow.gateway.subscriber import Subscriber
 from wristflow.localkafka import LocalKafka
 from wristflow.localkafka.children import Children
 from wristflow.localkafka.ports import check_free
 from wristflow.model.bundle import Model, load_model
+from wristflow.operations.publish import last_of_each_device, send_recording
 from wristflow.recordings import Recording
 from wristflow.recordings.recording import naming
+from wristflow.simulator import DEFAULT_SPEED, DEFAULT_WEARERS
+from wristflow.simulator.wearers import Wearer, run_wearers
 from wristflow.windowing.grid import stepper_for
 from wristflow.windowing.machine import Windower
 

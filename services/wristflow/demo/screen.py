@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.text import Text
 
 from wristflow.demo.board import Board
-from wristflow.gateway.showing import describe
 from wristflow.messages.results import Forgotten, Prediction
+from wristflow.operations.tail import describe
 
 _REFRESH_S = 0.25
 _FILE_WIDTH = 110

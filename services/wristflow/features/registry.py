@@ -9,13 +9,13 @@ from wristflow.features.histogram import Histogram
 from wristflow.features.history import History
 from wristflow.features.protocol import Context, Method, Shape
 from wristflow.features.sax import Sax
-from wristflow.features.scrts import Scrts
+from wristflow.features.scrts import ScrtsMethod
 from wristflow.features.spec import FeatureSpec
 from wristflow.features.swem import Swem
 from wristflow.features.timedomain import TimeDomain
 
 METHODS: dict[str, Callable[[Mapping[str, Any], Shape], Method]] = {
-    "scrts": Scrts,
+    "scrts": ScrtsMethod,
     "histogram": Histogram,
     "sax": Sax,
     "timedomain": TimeDomain,

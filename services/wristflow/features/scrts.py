@@ -18,7 +18,7 @@ from wristflow.features.protocol import Method, Shape
 MAX_STATES = 64
 
 
-class Scrts(Method):
+class ScrtsMethod(Method):
     """Columns: state probabilities P, transitions C with the from-state first, and weights W."""
 
     def __init__(self, params: Mapping[str, Any], shape: Shape) -> None:

@@ -1,1 +1,1 @@
-"""What runs beside the devices and the dashboards: publishing, subscribing, simulating."""
+"""The library for gateways and subscribers: `Publisher` and `Subscriber`."""

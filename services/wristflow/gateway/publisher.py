@@ -9,13 +9,13 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from wristflow.cluster.producer import DEFAULT_TIMEOUT_S, Delivery, DeliveryError
 from wristflow.cluster.security import Security
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.gateway import arguments
 from wristflow.gateway.arguments import Time
 from wristflow.gateway.batching import Batch
 from wristflow.gateway.cutting import encode, pieces
-from wristflow.gateway.delivery import DEFAULT_TIMEOUT_S, Delivery, DeliveryError
 from wristflow.messages.encode import encode_control
 from wristflow.messages.fields import check_device_id, check_timezone, format_time, quoted
 from wristflow.messages.plausibility import check_times, check_values

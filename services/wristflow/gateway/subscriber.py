@@ -10,9 +10,9 @@ from typing import Self
 
 from pydantic import ValidationError
 
+from wristflow.cluster.consumer import RawRecord, TopicReader
 from wristflow.cluster.security import Security
 from wristflow.gateway.arguments import cluster_of
-from wristflow.gateway.reader import RawRecord, Reader
 from wristflow.messages.results import PREDICTION_MESSAGES, Forgotten, Prediction
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class Subscriber:
     ) -> None:
         cluster = cluster_of(brokers, prefix, security)
         topic = cluster.topics.predictions
-        self._reader = Reader(cluster, topic, from_start=from_start, group=group)
+        self._reader = TopicReader(cluster, topic, from_start=from_start, group=group)
         self._final_only = final_only
         self._fetched: deque[RawRecord] = deque()
         self._in_hand: RawRecord | None = None

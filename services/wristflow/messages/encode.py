@@ -22,6 +22,8 @@ def encode_chunk(device_id: str, chunk: Chunk, timezone: str | None = None) -> b
         message.update(epoch_s=float(chunk.epoch_s), unit="counts")
     else:
         message.update(offsets_s=(chunk.times - chunk.start).tolist(), unit="g")
+        if chunk.on_change:
+            message["on_change"] = True
     names = ("vm",) if chunk.values.shape[1] == 1 else ("x", "y", "z")
     message.update(zip(names, chunk.values.T.tolist(), strict=True))
     return msgspec.json.encode(message)

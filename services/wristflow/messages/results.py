@@ -39,6 +39,17 @@ class WindowResult(Message):
     revision: int = Field(ge=0, description="Epochs in the window; samples, for raw models.")
     coverage: float = Field(ge=0, le=1, description="The share of the window's epochs present.")
     reason: UnknownReason | None = Field(description="Why no label can be given, if none can.")
+    correction: int = Field(
+        default=0,
+        ge=0,
+        description="0 on a final closed by in-order data. A higher one replaces a lower.",
+    )
+    sampled: float | None = Field(
+        default=None, ge=0, le=1, description="The share of the window that samples really cover."
+    )
+    warnings: list[str] = Field(
+        default_factory=list, description="Codes for signal that was used, but is suspect."
+    )
 
 
 class Scrts(BaseModel):
@@ -59,6 +70,10 @@ class Window(WindowResult):
     fingerprint: str = Field(description="Names the feature spec that made the vector.")
     features: list[float] = Field(description="One value for each column of the feature spec.")
     scrts: Scrts | None = None
+    epochs: list[float | None] | None = Field(
+        default=None,
+        description="On a final of a counts model: each epoch's counts per minute, or null.",
+    )
 
 
 class Prediction(WindowResult):

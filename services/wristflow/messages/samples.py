@@ -99,10 +99,16 @@ class EvenSamples(TimedMessage):
         return Regular(self.time, self.rate_hz, values)
 
 
-class OffsetSamples(TimedMessage):
+class _Stamped(TimedMessage):
+    unit: Unit = "g"
+    on_change: bool | None = Field(
+        default=False, description="A sample is sent only when the value changes."
+    )
+
+
+class OffsetSamples(_Stamped):
     """Raw samples, each with its own time."""
 
-    unit: Unit = "g"
     x: Numbers
     y: Numbers
     z: Numbers
@@ -110,20 +116,19 @@ class OffsetSamples(TimedMessage):
 
     def body(self) -> Irregular:
         values = _rows(self.x, self.y, self.z) * G_PER_UNIT[self.unit]
-        return Irregular(self.time + np.array(self.offsets_s), values)
+        return Irregular(self.time + np.array(self.offsets_s), values, bool(self.on_change))
 
 
-class SingleSample(TimedMessage):
+class SingleSample(_Stamped):
     """One raw sample."""
 
-    unit: Unit = "g"
     x: Number
     y: Number
     z: Number
 
     def body(self) -> Irregular:
         values = np.array([[self.x, self.y, self.z]]) * G_PER_UNIT[self.unit]
-        return Irregular(np.array([self.time]), values)
+        return Irregular(np.array([self.time]), values, bool(self.on_change))
 
 
 class _Epochs(TimedMessage):

@@ -12,8 +12,8 @@ from rich.cells import cell_len
 
 from wristflow.messages.fields import format_time
 from wristflow.messages.results import UNKNOWN, Prediction
-from wristflow.offline.days import Day, summarise
 from wristflow.offline.labelling import Labelled
+from wristflow.results.days import Day, summarise
 from wristflow.signal.chunks import Counts
 from wristflow.text import not_a_formula, printable
 

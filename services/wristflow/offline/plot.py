@@ -15,8 +15,8 @@ from matplotlib.patches import Patch
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.offline.days import Day, pieces, summarise
 from wristflow.offline.labelling import Labelled
+from wristflow.results.days import Day, pieces, summarise
 from wristflow.text import printable
 
 FORMATS = (".png", ".pdf", ".svg")

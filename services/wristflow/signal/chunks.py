@@ -43,6 +43,8 @@ class Irregular:
 
     times: FloatArray
     values: FloatArray
+    on_change: bool = False
+    """The sender leaves out samples that repeat the last, so a pause is stillness and no hole."""
 
     @property
     def start(self) -> float:
@@ -53,10 +55,10 @@ class Irregular:
         return float(self.times[-1])
 
     def rows(self, first: int, stop: int | None = None) -> "Irregular":
-        return Irregular(self.times[first:stop], self.values[first:stop])
+        return Irregular(self.times[first:stop], self.values[first:stop], self.on_change)
 
     def copy(self) -> "Irregular":
-        return Irregular(self.times.copy(), self.values.copy())
+        return Irregular(self.times.copy(), self.values.copy(), self.on_change)
 
 
 @dataclass(slots=True)

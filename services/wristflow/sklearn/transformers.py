@@ -11,7 +11,7 @@ from wristflow.arrays import FloatArray
 from wristflow.features.histogram import Histogram, training_ranges
 from wristflow.features.protocol import Method, Shape
 from wristflow.features.sax import WORD_LENGTH, Sax
-from wristflow.features.scrts import MAX_STATES, Scrts
+from wristflow.features.scrts import MAX_STATES, ScrtsMethod
 from wristflow.features.swem import Swem, in_tenths
 from wristflow.features.timedomain import Subset, TimeDomain
 from wristflow.sklearn.base import WindowTransformer
@@ -49,7 +49,7 @@ class ScrtsFeatures(WindowTransformer):
             seed = int(check_random_state(self.random_state).randint(2**31 - 1))
             inner = by_kmeans(magnitudes, self.states, seed)
             edges = with_outer_edges(inner, magnitudes.min(), magnitudes.max())
-        method = Scrts({"cut_points": edges}, shape)
+        method = ScrtsMethod({"cut_points": edges}, shape)
         self.cut_points_ = np.array(method.cut_points)
         return method
 

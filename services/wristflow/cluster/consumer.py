@@ -27,7 +27,7 @@ class RawRecord(NamedTuple):
     value: bytes | None
 
 
-class Reader:
+class TopicReader:
     """Alone it reads every partition, or those named, and leaves no trace on the broker.
 
     In a `group` it shares the partitions, and carries on from what was marked `done`.

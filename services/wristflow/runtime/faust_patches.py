@@ -18,9 +18,9 @@ from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
-from wristflow.agents.batches import Batch
-from wristflow.agents.unpacking import BATCH_RECORDS, install, unpack
-from wristflow.cluster.insides import close_quietly
+from wristflow.cluster.aiokafka_patches import close_quietly
+from wristflow.runtime.batches import Batch
+from wristflow.runtime.unpacking import BATCH_RECORDS, install, unpack
 
 _LINGER_S = 0.02
 """The least time between two fetches when there is no backlog: their cost is per fetch."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
-from wristflow.cluster.insides import close_consumer
+from wristflow.cluster.aiokafka_patches import close_consumer
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 from wristflow.errors import WristflowError
 

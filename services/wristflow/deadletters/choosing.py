@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from wristflow.cluster.consumer import RawRecord, TopicReader
 from wristflow.cluster.partitioning import home_partition
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import require_topic
-from wristflow.gateway.forgetting import forgotten_in
-from wristflow.gateway.reader import RawRecord, Reader
 from wristflow.messages.dead_letters import DeadLetter
+from wristflow.operations.forget import forgotten_in
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def chosen_letters(cluster: Cluster, choice: Choice) -> Iterator[Refused]:
     """Delivery is at least once, so the topic may hold one refusal several times."""
     seen: set[tuple[str, int, int]] = set()
     unreadable = 0
-    with Reader(cluster, cluster.topics.dead_letters, from_start=True) as reader:
+    with TopicReader(cluster, cluster.topics.dead_letters, from_start=True) as reader:
         if choice.since is not None:
             reader.skip_to(choice.since)
         for record in reader.to_end():
@@ -78,7 +78,7 @@ def not_forgotten(cluster: Cluster, choice: Choice) -> Iterator[Refused]:
     topic = cluster.topics.predictions
     count = require_topic(cluster, topic)
     homes = {home_partition(device.encode(), count) for device in oldest}
-    with Reader(cluster, topic, from_start=True, partitions=homes) as reader:
+    with TopicReader(cluster, topic, from_start=True, partitions=homes) as reader:
         reader.skip_to(min(oldest.values()))
         forgotten_at = {
             device: record.time for record in reader.to_end() if (device := forgotten_in(record))

@@ -12,8 +12,8 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from wristflow.arrays import FloatArray
+from wristflow.deadletters.choosing import Refused
 from wristflow.errors import Refusal, WristflowError
-from wristflow.gateway.dead_letters.choosing import Refused
 from wristflow.messages.decode import decode_sample
 from wristflow.signal.chunks import Chunk, Counts, Irregular
 

@@ -11,10 +11,10 @@ import numpy as np
 from wristflow.arrays import FloatArray
 from wristflow.cluster.settings import Cluster
 from wristflow.gateway.publisher import Publisher
-from wristflow.gateway.simulator import DEFAULT_TIMEZONE
-from wristflow.gateway.simulator.routines import DAY_OFF, ROUTINES, minute_counts
-from wristflow.gateway.simulator.wrist import RATE_HZ, minute_of_signal, postures
 from wristflow.messages.fields import SIMULATED_PREFIX
+from wristflow.simulator import DEFAULT_TIMEZONE
+from wristflow.simulator.routines import DAY_OFF, ROUTINES, minute_counts
+from wristflow.simulator.wrist import RATE_HZ, minute_of_signal, postures
 
 _PACKET_S = 10
 _SATURDAY = 5

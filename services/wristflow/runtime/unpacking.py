@@ -13,7 +13,7 @@ from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
-from wristflow.agents.batches import Batch, KafkaRecord
+from wristflow.runtime.batches import Batch, KafkaRecord
 
 BATCH_RECORDS = 256
 _BATCH_BYTES = 2**19

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from hashlib import blake2b
 
+from wristflow.cluster.producer import Delivery
 from wristflow.cluster.settings import Cluster
-from wristflow.gateway.dead_letters.choosing import Refused
-from wristflow.gateway.delivery import Delivery
+from wristflow.deadletters.choosing import Refused
 from wristflow.messages.limits import MAX_ID_BYTES, MAX_RECORD_BYTES
 
 _LARGEST = MAX_RECORD_BYTES + MAX_ID_BYTES

@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from wristflow.cluster.producer import Delivery
 from wristflow.errors import Refusal, WristflowError
 from wristflow.gateway.cutting import encode, pieces
-from wristflow.gateway.delivery import Delivery
 from wristflow.messages.encode import encode_control
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.recordings import Recording

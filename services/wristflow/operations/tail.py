@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from wristflow.cluster.consumer import RawRecord
 from wristflow.errors import Refusal
-from wristflow.gateway.reader import RawRecord
 from wristflow.messages.binary import MAGIC, decode_binary
 from wristflow.messages.encode import encode_chunk
 from wristflow.messages.results import PREDICTION_MESSAGES, Forgotten, Prediction

@@ -1,6 +1,6 @@
 """The headers that workers put on the records they write."""
 
-from wristflow.agents.batches import Headers
+from wristflow.runtime.batches import Headers
 
 ORIGIN = "wristflow-origin"
 """`topic:partition:offset` of the record of which this is the copy on the home partition."""

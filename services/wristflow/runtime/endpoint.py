@@ -11,8 +11,8 @@ from typing import Any
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, disable_created_metrics, generate_latest
 
-from wristflow.agents.metrics import REGISTRY
 from wristflow.errors import WristflowError
+from wristflow.runtime.metrics import REGISTRY
 
 DEFAULT_PORTS = (*range(9464, 9480), 0)
 """Tried in turn, so that workers on one machine need no flags. 0 is any free port."""

@@ -9,12 +9,12 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from wristflow.agents import metrics
-from wristflow.agents.batches import Headers, KafkaRecord
 from wristflow.cluster.settings import MAX_ORIGINAL_BYTES
 from wristflow.errors import Refusal, WristflowError
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.limits import MAX_ID_BYTES
+from wristflow.runtime import metrics
+from wristflow.runtime.batches import Headers, KafkaRecord
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from wristflow.deadletters.choosing import Refused
 from wristflow.errors import REMEDIES, Reason
-from wristflow.gateway.dead_letters.choosing import Refused
 from wristflow.messages.fields import format_time
 from wristflow.text import printable
 

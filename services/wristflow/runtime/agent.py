@@ -16,17 +16,17 @@ from typing import ClassVar, Generic, TypeVar
 
 from aiokafka import TopicPartition, errors
 
-from wristflow.agents import metrics
-from wristflow.agents.clients import WILL_NOT_PASS, group_settings, output_producer, refused
-from wristflow.agents.insides import Fetch, Member, Positions
-from wristflow.agents.outbox import Outbox
-from wristflow.agents.partition import Partition
 from wristflow.agents.settings import Settings
-from wristflow.agents.tasks import first_of, set_or_timeout, without_stray_cancels
-from wristflow.cluster.insides import close_quietly
+from wristflow.cluster.aiokafka_patches import close_quietly
 from wristflow.cluster.settings import Cluster
+from wristflow.cluster.worker_clients import WILL_NOT_PASS, group_settings, output_producer, refused
 from wristflow.errors import Reason
 from wristflow.model.bundle import Model
+from wristflow.runtime import metrics
+from wristflow.runtime.faust_patches import Fetch, Member, Positions
+from wristflow.runtime.outbox import Outbox
+from wristflow.runtime.partition import Partition
+from wristflow.runtime.tasks import first_of, set_or_timeout, without_stray_cancels
 
 log = logging.getLogger(__name__)
 

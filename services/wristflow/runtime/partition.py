@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from wristflow.agents import metrics
-from wristflow.agents.batches import Batch
-from wristflow.agents.outbox import Outbox
 from wristflow.agents.stored import UnusableState
+from wristflow.runtime import metrics
+from wristflow.runtime.batches import Batch
+from wristflow.runtime.outbox import Outbox
 
 log = logging.getLogger(__name__)
 

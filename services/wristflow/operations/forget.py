@@ -4,9 +4,9 @@ import time
 
 from pydantic import ValidationError
 
+from wristflow.cluster.consumer import RawRecord, TopicReader
+from wristflow.cluster.producer import Delivery
 from wristflow.cluster.settings import Cluster
-from wristflow.gateway.delivery import Delivery
-from wristflow.gateway.reader import RawRecord, Reader
 from wristflow.messages.encode import encode_control
 from wristflow.messages.results import Forgotten
 
@@ -16,7 +16,7 @@ def forget_device(cluster: Cluster, device_id: str, wait_s: float) -> bool:
     if not wait_s:
         _request(cluster, device_id)
         return False
-    with Reader(cluster, cluster.topics.predictions) as reader:
+    with TopicReader(cluster, cluster.topics.predictions) as reader:
         _request(cluster, device_id)
         deadline = time.monotonic() + wait_s
         while time.monotonic() < deadline:

@@ -15,10 +15,10 @@ from typing import Any
 import faust
 from aiokafka import AIOKafkaProducer, TopicPartition
 
-from wristflow.agents.clients import open_reader, read_range
-from wristflow.agents.outbox import Outgoing, pack
-from wristflow.cluster.insides import abandon
+from wristflow.cluster.aiokafka_patches import abandon
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
+from wristflow.cluster.worker_clients import open_reader, read_range
+from wristflow.runtime.outbox import Outgoing, pack
 
 _CLAIM_TIMEOUT_S = 30
 

@@ -1,6 +1,6 @@
 """What aiokafka's public interface cannot do; its version is pinned.
 
-The workers' own way of fetching is in `agents/insides.py` and `agents/unpacking.py`.
+The workers' own way of fetching is in `runtime/faust_patches.py` and `runtime/unpacking.py`.
 """
 
 import asyncio

@@ -1,0 +1,1 @@
+"""What the commands `publish`, `tail` and `forget` do on a cluster."""

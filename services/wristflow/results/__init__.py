@@ -1,0 +1,1 @@
+"""Pure rules on results: which one stands, and what a day adds up to."""
