@@ -7,17 +7,22 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
 
+from wristflow.signal.posture import POSTURE_CHANNELS
+
+Signal = Literal["counts", "posture", "raw"]
+
 
 class FeatureSpec(BaseModel):
     """Stored in the model file, so that training and serving cannot drift.
 
     A window is a whole number of steps. For `counts` a step is an epoch, whose one value is
-    the vector magnitude per minute. For `raw` it is a sample: x, y and z in g, resampled.
+    the vector magnitude per minute. For `posture` it is an epoch too, and POSTURE_CHANNELS follow
+    that value. For `raw` it is a sample: x, y and z in g, resampled.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    signal: Literal["counts", "raw"]
+    signal: Signal
     epoch_s: int | None = Field(default=None, ge=1, le=3_600)
     rate_hz: int | None = Field(default=None, ge=1, le=200)
     window_s: int = Field(ge=1, le=86_400)
@@ -49,7 +54,7 @@ class FeatureSpec(BaseModel):
 
     @property
     def channels(self) -> int:
-        return 3 if self.signal == "raw" else 1
+        return {"counts": 1, "posture": 1 + len(POSTURE_CHANNELS), "raw": 3}[self.signal]
 
     @cached_property
     def fingerprint(self) -> str:
