@@ -192,3 +192,33 @@ def test_scoring_needs_nothing_from_the_train_extra():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert {"office", "office-paper"} <= set(done.stdout.split()), done.stderr
+
+
+def test_another_threshold_moves_the_labels_and_the_hash_but_no_probability():
+    own, strict = Model(model_file()), Model(model_file(), threshold=0.6)
+    [before], [after] = (model.predict([window(model, 0.5)]) for model in (own, strict))
+    assert (before.label, after.label) == ("desk", "away")
+    assert before.probabilities == after.probabilities
+    expected = hashlib.sha256(model_file() + b"threshold=0.6").hexdigest()[:8]
+    assert after.model == f"desk@{expected}" != before.model
+    assert Model(model_file(), threshold=0.3).identity == own.identity
+
+
+def test_a_shipped_model_is_found_again_by_the_hash_of_its_threshold():
+    strict = load_model("office", threshold=0.45)
+    again = load_model(strict.identity)
+    assert (again.identity, again.threshold) == (strict.identity, 0.45)
+
+
+@pytest.mark.parametrize(
+    ("name", "threshold", "says"),
+    [
+        ("office", 40, "from 0 to 1"),
+        ("office", -0.1, "from 0 to 1"),
+        ("office", float("nan"), "from 0 to 1"),
+        ("activity", 0.5, "between two classes, and activity has 6"),
+    ],
+)
+def test_a_threshold_that_cannot_apply_is_refused(name, threshold, says):
+    with pytest.raises(WristflowError, match=says):
+        load_model(name, threshold=threshold)

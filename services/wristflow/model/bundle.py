@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from wristflow.arrays import FloatArray, IntArray
+from wristflow.arrays import FloatArray
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.features.registry import Extractor
 from wristflow.messages.results import UNKNOWN, Prediction, Window
+from wristflow.model.decision import DECIMALS, decide
 from wristflow.model.envelope import open_envelope
 from wristflow.model.metadata import FORMAT_VERSION, METADATA_KEY, NAME, Metadata
 
@@ -24,9 +25,10 @@ SHIPPED = Path(__file__).with_name("shipped")
 """NAME.onnx is the current model; one that it replaced stays as NAME@HASH.onnx."""
 
 _BLOCK_ROWS = 32
-_DECIMALS = 6
 _LARGEST = float(np.finfo(np.float32).max)
 _SHIPPED_NAME = re.compile(rf"({NAME.pattern})(@[0-9a-f]{{8}})?")
+_NAMED_THRESHOLDS = [thousandths / 1_000 for thousandths in range(1_001)]
+"""A shipped model with one of these is found again by the `name@hash` on its predictions."""
 _REPLACE = "copy it again, or make a new one with wristflow train"
 
 
@@ -35,21 +37,20 @@ def as_input(features: ArrayLike) -> NDArray[np.float32]:
     return np.clip(np.asarray(features, dtype=np.float64), -_LARGEST, _LARGEST).astype(np.float32)
 
 
-def decide(probabilities: FloatArray, threshold: float | None) -> IntArray:
-    """The index of each row's class, from the probabilities as they are published."""
-    published = probabilities.round(_DECIMALS)
-    if threshold is None:
-        return np.asarray(published.argmax(axis=1), dtype=np.int64)
-    return (published[:, 0] < threshold).astype(np.int64)
-
-
 class Model:
     """A checked model, ready to score. It may be shared between threads."""
 
-    def __init__(self, data: bytes, source: str = "the model") -> None:
+    def __init__(
+        self, data: bytes, source: str = "the model", threshold: float | None = None
+    ) -> None:
+        """A `threshold` other than the file's own gives other labels, and so another identity."""
         self.metadata = _read_metadata(data, source)
+        if threshold == self.metadata.threshold:
+            threshold = None
+        if threshold is not None:
+            self.metadata = _with_threshold(self.metadata, threshold)
         self.name = self.metadata.name
-        self.identity = f"{self.name}@{_hash(data)}"
+        self.identity = f"{self.name}@{_hash(hashlib.sha256(data), threshold)}"
         self.spec = self.metadata.spec
         self.classes = self.metadata.classes
         self.threshold = self.metadata.threshold
@@ -125,7 +126,7 @@ class Model:
         rows = [window.features for window in windows if window.reason is None]
         scored = self.probabilities(rows) if rows else np.empty((0, len(self.classes)))
         answers = zip(
-            decide(scored, self.threshold).tolist(), scored.round(_DECIMALS).tolist(), strict=True
+            decide(scored, self.threshold).tolist(), scored.round(DECIMALS).tolist(), strict=True
         )
         predictions = []
         for window in windows:
@@ -162,10 +163,13 @@ def shipped_models() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.onnx") if "@" not in path.stem)
 
 
-def load_model(name_or_path: str | Path = DEFAULT_MODEL) -> Model:
-    """A shipped model, as `office` or `office@3fa9c1d2`, or else the file at that path."""
+def load_model(name_or_path: str | Path = DEFAULT_MODEL, threshold: float | None = None) -> Model:
+    """A shipped model, as `office` or `office@3fa9c1d2`, or else the file at that path.
+
+    With a `threshold`, the first of its two classes is the label from that probability up.
+    """
     text = str(name_or_path)
-    path = _find_shipped(text) or Path(text)
+    path, named_threshold = _find_shipped(text) or (Path(text), None)
     if not path.is_file():
         cause = "this is not a file" if path.exists() else "there is no such model or file"
         raise WristflowError(
@@ -177,32 +181,52 @@ def load_model(name_or_path: str | Path = DEFAULT_MODEL) -> Model:
             f"{text}: a model is at most {MAX_MODEL_BYTES // 2**20} MB; give a file made by "
             "wristflow train"
         )
-    return Model(path.read_bytes(), text)
+    return Model(path.read_bytes(), text, named_threshold if threshold is None else threshold)
 
 
-def _find_shipped(text: str) -> Path | None:
+def _find_shipped(text: str) -> tuple[Path, float | None] | None:
+    """The file that a name means, and the threshold if its hash was made with another."""
     match = _SHIPPED_NAME.fullmatch(text)
     if match is None:
         return None
     exact, current = SHIPPED / f"{text}.onnx", SHIPPED / f"{match[1]}.onnx"
     if exact.is_file():
-        return exact
+        return exact, None
     if not current.is_file():
         return None
-    identity = f"{match[1]}@{_hash(current.read_bytes())}"
-    if text == identity:
-        return current
+    paths = [current, *sorted(SHIPPED.glob(f"{match[1]}@*.onnx"))]
+    digests = {path: hashlib.sha256(path.read_bytes()) for path in paths}
+    for threshold in (None, *_NAMED_THRESHOLDS):
+        for path, digest in digests.items():
+            if text == f"{match[1]}@{_hash(digest, threshold)}":
+                return path, threshold
     if Path(text).exists():
         return None
-    known = [identity, *sorted(path.stem for path in SHIPPED.glob(f"{match[1]}@*.onnx"))]
+    known = (f"{match[1]}@{_hash(digest)}" for digest in digests.values())
     raise WristflowError(
         f"{text}: this release has only {', '.join(known)}; upgrade wristflow, or give the "
         "path of the model's file"
     )
 
 
-def _hash(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:8]
+def _hash(of_file: "hashlib._Hash", threshold: float | None = None) -> str:
+    digest = of_file.copy()
+    if threshold is not None:
+        digest.update(f"threshold={abs(float(threshold))!r}".encode())
+    return digest.hexdigest()[:8]
+
+
+def _with_threshold(metadata: Metadata, threshold: float) -> Metadata:
+    if len(metadata.classes) != 2:
+        raise WristflowError(
+            f"a threshold chooses between two classes, and {metadata.name} has "
+            f"{len(metadata.classes)}; leave out --threshold"
+        )
+    if not 0 <= threshold <= 1:
+        raise WristflowError(
+            f"--threshold {threshold:g} is no probability; give a number from 0 to 1, such as 0.4"
+        )
+    return metadata.model_copy(update={"threshold": float(threshold)})
 
 
 def _read_metadata(data: bytes, source: str) -> Metadata:
