@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks import public_sets
 from benchmarks.public_sets import Bout, Windows
 from benchmarks.running import print_table, progress, run
-from wristflow.arrays import FloatArray
+from wristflow.arrays import FloatArray, Mask
 from wristflow.errors import WristflowError
 from wristflow.features.batch import features_of
 from wristflow.features.protocol import Method, Shape
@@ -25,7 +25,7 @@ from wristflow.features.spec import FeatureSpec
 from wristflow.model.bundle import as_input
 from wristflow.signal.chunks import Regular
 from wristflow.training.export import to_onnx
-from wristflow.training.recipe import Classifier, Examples, Mask
+from wristflow.training.recipe import Classifier, Examples
 from wristflow.training.recipes.registry import recipe_type
 from wristflow.windowing.replay import grid_steps
 

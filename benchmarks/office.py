@@ -14,8 +14,8 @@ from benchmarks import public_sets
 from benchmarks.office_study import Study, office_chances, squared_error, study_of
 from benchmarks.running import print_table, progress, run
 from wristflow.arrays import FloatArray
-from wristflow.features.clock import Clock
-from wristflow.features.history import History, without_past
+from wristflow.features.clock import ClockContext
+from wristflow.features.history import HistoryContext, without_past
 from wristflow.features.registry import Extractor
 from wristflow.messages.results import Window
 from wristflow.model.bundle import Model, load_model
@@ -23,7 +23,7 @@ from wristflow.recordings import ReadOptions, open_recording
 from wristflow.signal.chunks import Regular
 from wristflow.training.baselines import nine_to_six
 from wristflow.training.classifiers.guarded import Capped
-from wristflow.training.corpus import Table
+from wristflow.training.corpus import FeatureTable
 from wristflow.training.metrics import Answers
 from wristflow.training.recipe import Examples
 from wristflow.training.recipes.office import HISTORY_GROUPS
@@ -116,21 +116,24 @@ def nested(data: Path) -> None:
 
 
 def _changed(
-    study: Study, table: Table, names: tuple[str, ...], change: Callable[[FloatArray], ArrayLike]
-) -> Table:
+    study: Study,
+    table: FeatureTable,
+    names: tuple[str, ...],
+    change: Callable[[FloatArray], ArrayLike],
+) -> FeatureTable:
     columns = [Extractor(study.spec).columns.index(name) for name in names]
     features = table.features.copy()
     features[:, columns] = change(features[:, columns])
     return replace(table, features=features)
 
 
-def _with_clock_off(study: Study, hours: int) -> Table:
-    clock, zone = Clock(Extractor(study.spec).shape), study.corpus.steps[0].timezone
+def _with_clock_off(study: Study, hours: int) -> FeatureTable:
+    clock, zone = ClockContext(Extractor(study.spec).shape), study.corpus.steps[0].timezone
     wrong = [clock.finish(clock.start(), int(at) + hours * 3_600, zone) for at in study.rows.starts]
-    return _changed(study, study.table(), Clock.columns, lambda _: wrong)
+    return _changed(study, study.table(), ClockContext.columns, lambda _: wrong)
 
 
-def _provisional(study: Study, minutes: int) -> Table:
+def _provisional(study: Study, minutes: int) -> FeatureTable:
     """Each window as it stood this far into it."""
     table, cutter = study.table(), WindowCutter(study.spec)
     features, usable = table.features.copy(), np.zeros_like(table.usable)
@@ -162,8 +165,10 @@ def robustness(data: Path) -> None:
         "as recorded": study.table(),
         "no time zone": study.table(zoned=False),
         **{f"gain {gain}": study.table(gain=gain) for gain in (0.5, 0.7, 1.4, 2.0)},
-        "no past": _changed(study, study.table(), History.columns, without_past),
-        "no past, no zone": _changed(study, study.table(False), History.columns, without_past),
+        "no past": _changed(study, study.table(), HistoryContext.columns, without_past),
+        "no past, no zone": _changed(
+            study, study.table(False), HistoryContext.columns, without_past
+        ),
         "days 2 h earlier": _with_clock_off(study, -2),
         "days 2 h later": _with_clock_off(study, 2),
         **{f"after {minutes} minutes": _provisional(study, minutes) for minutes in (5, 30)},

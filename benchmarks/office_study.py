@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from wristflow.arrays import FloatArray, IntArray
-from wristflow.training.corpus import Corpus, Table
+from wristflow.arrays import FloatArray, IntArray, Mask
+from wristflow.training.corpus import Corpus, FeatureTable
 from wristflow.training.dataset import load_dataset
 from wristflow.training.fitting import fit_spec, training_examples
-from wristflow.training.metrics import Answers, Tally, interval
-from wristflow.training.recipe import Classifier, Examples, Mask
+from wristflow.training.metrics import Answers, Scorecard, interval
+from wristflow.training.recipe import Classifier, Examples
 from wristflow.training.settings import choose_settings
 
 ASLEEP = "1"
@@ -37,7 +37,7 @@ class Study:
         self.activities = np.array([codes[self.corpus.people[who], at] for who, at in places])
         self.awake = self.activities != ASLEEP
 
-    def table(self, zoned: bool = True, gain: float = 1.0) -> Table:
+    def table(self, zoned: bool = True, gain: float = 1.0) -> FeatureTable:
         return self.corpus.table(self.spec, zoned=zoned, gain=gain)
 
     def of(self, *people: int) -> Mask:
@@ -54,21 +54,21 @@ class Study:
         recipe = self.corpus.settings.model_copy(update={"options": options}).recipe()
         return recipe.fit(change(examples), seed)
 
-    def answer(self, classifier: Classifier, table: Table, rows: Mask) -> Answers:
+    def answer(self, classifier: Classifier, table: FeatureTable, rows: Mask) -> Answers:
         found = classifier.probabilities(table.features[rows & table.usable])
         return Answers.of(np.flatnonzero(rows), table.usable[rows], found, classifier.threshold)
 
-    def answers(self, classifiers: Iterable[Classifier], table: Table) -> Answers:
+    def answers(self, classifiers: Iterable[Classifier], table: FeatureTable) -> Answers:
         """Each person's rows, from the classifier in their place in the list."""
         pairs = enumerate(classifiers)
         return Answers.joined([self.answer(one, table, self.of(who)) for who, one in pairs])
 
-    def tally(self, answers: Answers, rows: Mask | None = None) -> Tally:
+    def tally(self, answers: Answers, rows: Mask | None = None) -> Scorecard:
         if rows is not None:
             kept = rows[answers.rows]
             parts = {name: part[kept] for name, part in vars(answers).items() if part is not None}
             answers = Answers(**parts)
-        return Tally(answers, self.rows.labels, self.rows.people, 2)
+        return Scorecard(answers, self.rows.labels, self.rows.people, 2)
 
     def balanced(self, answers: Answers, rows: Mask | None = None) -> str:
         return self.figures(answers, rows)["balanced accuracy"]

@@ -10,13 +10,13 @@ import numpy as np
 from benchmarks import public_sets
 from benchmarks.public_sets import Bout
 from benchmarks.running import print_table, progress, run
-from wristflow.arrays import FloatArray
+from wristflow.arrays import FloatArray, Mask
 from wristflow.features.batch import features_of
 from wristflow.features.protocol import Shape
 from wristflow.features.scrts import ScrtsMethod
 from wristflow.training.classifiers.columns import Selected
 from wristflow.training.classifiers.network import ACTIVITY_LAYERS, Network
-from wristflow.training.recipe import Classifier, Examples, Mask
+from wristflow.training.recipe import Classifier, Examples
 from wristflow.training.recipes.scrts import ScrtsRecipe, dense_columns
 
 # Accuracy and true positive rate, in percent.

@@ -2,10 +2,10 @@ from datetime import datetime
 
 import pytest
 
-from wristflow.features.clock import Clock
+from wristflow.features.clock import ClockContext
 from wristflow.features.protocol import Shape
 
-CLOCK = Clock(Shape(steps=60, channels=1, step_s=60))
+CLOCK = ClockContext(Shape(steps=60, channels=1, step_s=60))
 
 
 def read(start, timezone):

@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wristflow.errors import WristflowError
-from wristflow.features.history import History, without_past
+from wristflow.features.history import HistoryContext, without_past
 from wristflow.features.protocol import Shape
+from wristflow.features.registry import Extractor
+from wristflow.features.spec import FeatureSpec
 
 HOUR, DAY = 3_600, 86_400
 MONDAY = int(datetime.fromisoformat("2026-03-23T00:00Z").timestamp())
@@ -17,7 +19,7 @@ ASLEEP, DESK, WALK = 0.0, 900.0, 6_000.0
 
 class Wearer:
     def __init__(self, timezone=None, steps=60, step_s=60):
-        self.history = History(Shape(steps, 1, step_s))
+        self.history = HistoryContext(Shape(steps, 1, step_s))
         self.state = self.history.start()
         self.timezone, self.steps, self.window_s = timezone, steps, steps * step_s
         self.now = MONDAY
@@ -162,7 +164,7 @@ def test_memories_fade_by_the_hour_whatever_the_window():
     gap_h=st.integers(0, 10**5),
 )
 def test_columns_are_finite_and_the_same_however_the_stream_is_cut(counts, cuts, gap_h):
-    history, values = History(Shape(60, 1, 60)), np.array(counts).reshape(-1, 1)
+    history, values = HistoryContext(Shape(60, 1, 60)), np.array(counts).reshape(-1, 1)
     results = []
     for pieces in ([values], np.split(values, sorted(cuts))):
         state = history.start()
@@ -179,5 +181,8 @@ def test_columns_are_finite_and_the_same_however_the_stream_is_cut(counts, cuts,
 
 
 def test_raw_signal_is_refused_with_the_way_out():
+    spec = FeatureSpec(
+        signal="raw", rate_hz=20, window_s=10, method="timedomain", context=("history",)
+    )
     with pytest.raises(WristflowError, match="--signal counts"):
-        History(Shape(200, 3, 0.05))
+        Extractor(spec)

@@ -16,7 +16,7 @@ from wristflow.training.classifiers.linear import Linear
 from wristflow.training.classifiers.svm import RbfSvm, tuned_svm
 from wristflow.training.classifiers.tuning import Folds, evenly
 from wristflow.training.recipe import Classifier, Examples
-from wristflow.training.recipes.swem import Member
+from wristflow.training.recipes.swem import SubwindowMember
 
 
 def table(features, labels, people=None):
@@ -144,7 +144,9 @@ def test_a_member_answers_by_majority_however_sure_the_minority_is():
     # Three subwindows of one column each: below 0 is the first class.
     known = table([[-5, -4, -3], [3, 4, 5]] * 5, [0, 1] * 5)
     columns = np.arange(3)[:, np.newaxis]
-    member = Member(known, np.arange(10), columns, lambda part: Linear(part, 0, "linear-svm", 1))
+    member = SubwindowMember(
+        known, np.arange(10), columns, lambda part: Linear(part, 0, "linear-svm", 1)
+    )
     rows = np.array([[-1.0, -1, 5], [1, -5, 1], [2, 2, 2]])
     for found in (member.probabilities(rows), through_onnx(member, rows, 2)):
         assert found.tolist() == [[1, 0], [0, 1], [0, 1]]

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from wristflow.training.metrics import Answers, Tally, interval
+from wristflow.training.metrics import Answers, Scorecard, interval
 
 
 def scores_of(answers, labels, people, classes, weights=None):
-    tally = Tally(answers, np.array(labels), np.array(people), classes)
+    tally = Scorecard(answers, np.array(labels), np.array(people), classes)
     weights = np.ones(len(tally.people)) if weights is None else weights
     return {name: values[0] for name, values in tally.scores(np.array([weights], float)).items()}
 
@@ -58,7 +58,7 @@ def test_the_interval_reflects_the_number_of_people_and_not_of_windows():
     # Five people are always right and five always wrong: Binomial(10, 0.5) has 95% in 2 to 8.
     people = np.repeat(np.arange(10), 1_000)
     answers = Answers(np.arange(10_000), people % 2, np.zeros(10_000, bool))
-    tally = Tally(answers, np.zeros(10_000, int), people, 2)
+    tally = Scorecard(answers, np.zeros(10_000, int), people, 2)
     resampled = tally.scores(tally.resamples())
     assert interval(resampled["accuracy"]) == (0.2, 0.8)
     assert interval(resampled["tnr"]) is None

@@ -60,7 +60,7 @@ def evaluate(
     from wristflow.model.bundle import load_model
     from wristflow.training import evaluation
     from wristflow.training.dataset import load_dataset
-    from wristflow.training.settings import Settings, choose_settings
+    from wristflow.training.settings import TrainingSettings, choose_settings
     from wristflow.training.tables import in_full
 
     if model and choices:
@@ -75,7 +75,9 @@ def evaluate(
     if given:
         _check_classes(given, data)
         refit = _must_refit(given, data, True if refit is None and (split or folds) else refit)
-    settings = Settings.of_model(given.metadata) if given else choose_settings(data, **choices)
+    settings = (
+        TrainingSettings.of_model(given.metadata) if given else choose_settings(data, **choices)
+    )
     with studying(data, settings) as (corpus, progress):
         if given and not refit:
             report = evaluation.evaluate_model(corpus, given)
@@ -92,7 +94,7 @@ def evaluate(
 
 
 def _check_classes(model: "Model", data: "Dataset") -> None:
-    from wristflow.training.labels import against_the_rest
+    from wristflow.training.diary import against_the_rest
 
     foreign = [label for label in data.labels if label not in model.classes]
     first = model.classes[0]

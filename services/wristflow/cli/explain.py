@@ -61,7 +61,7 @@ def explain(
     from wristflow.training.explain.page import page
     from wristflow.training.explain.subject import subject_at
     from wristflow.training.fitting import fit_spec
-    from wristflow.training.settings import Settings, choose_settings
+    from wristflow.training.settings import TrainingSettings, choose_settings
 
     if model and choices:
         raise WristflowError(
@@ -75,7 +75,7 @@ def explain(
     given = load_model(model) if model else None
     if given:
         names = data.classes(given.spec.window_s)
-        settings = Settings.of_model(given.metadata).model_copy(update={"classes": names})
+        settings = TrainingSettings.of_model(given.metadata).model_copy(update={"classes": names})
         training = given.metadata.training
         if training and all(source.digest() in training.recordings for source in data.sources):
             data = replace(data, credit=data.credit or given.metadata.credit)

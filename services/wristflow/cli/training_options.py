@@ -18,7 +18,7 @@ from wristflow.training.recipes.registry import RECIPES
 if TYPE_CHECKING:
     from wristflow.training.corpus import Corpus, Progress
     from wristflow.training.dataset import Dataset
-    from wristflow.training.settings import Settings
+    from wristflow.training.settings import TrainingSettings
 
 DatasetArgument = Annotated[
     Path,
@@ -124,7 +124,9 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def studying(data: "Dataset", settings: "Settings") -> Iterator[tuple["Corpus", "Progress"]]:
+def studying(
+    data: "Dataset", settings: "TrainingSettings"
+) -> Iterator[tuple["Corpus", "Progress"]]:
     """Reads the recordings, and tells on standard error what was assumed and how far it is."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn

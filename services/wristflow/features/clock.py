@@ -18,7 +18,12 @@ def local_time(moment: int, timezone: str) -> datetime:
     return datetime.fromtimestamp(moment, ZoneInfo(timezone))
 
 
-class Clock(Context):
+def is_nine_to_six(local: datetime) -> bool:
+    """Monday to Friday, from 09:00 until 18:00."""
+    return local.weekday() < _SATURDAY and 9 <= local.hour < 18
+
+
+class ClockContext(Context):
     """Read at the window's middle. With no time zone every column is 0: UTC is nobody's day."""
 
     columns = (
@@ -47,7 +52,7 @@ class Clock(Context):
         hour = local.hour + local.minute / 60
         angle = math.tau * hour / 24
         weekend = local.weekday() >= _SATURDAY
-        nine_to_six = not weekend and 9 <= hour < 18
+        nine_to_six = is_nine_to_six(local)
         return np.array([1.0, hour, math.sin(angle), math.cos(angle), weekend, nine_to_six])
 
     def advance(

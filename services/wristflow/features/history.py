@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wristflow.arrays import FloatArray
-from wristflow.errors import WristflowError
 from wristflow.features.clock import local_time
 from wristflow.features.protocol import Context, Shape
 
@@ -89,7 +88,7 @@ _RHYTHM = _Memory(_USUAL.end, 3 * _DAY_S, (0.0, 0.0), 5.0)
 _MEMORIES = (_BEFORE, _RECENT, _TODAY, _USUAL, _RHYTHM)
 
 
-class History(Context):
+class HistoryContext(Context):
     """Columns in groups, each named by its prefix.
 
     now     the open window; `late` is the level of its last ten minutes or so
@@ -111,13 +110,9 @@ class History(Context):
         "rhythm_still",
         "rhythm_rising",
     )
+    reads_counts = True
 
     def __init__(self, shape: Shape) -> None:
-        if shape.channels != 1:
-            raise WristflowError(
-                "a wearer's history is kept in counts, and this window reads raw signal; "
-                "use --signal counts, or another --method"
-            )
         self._step_s = shape.step_s
         self._window_s = round(shape.steps * shape.step_s)
         self._late_kept: float = 0.5 ** (shape.step_s / _LATE_HALF_LIFE_S)
@@ -130,7 +125,7 @@ class History(Context):
             :_OPEN
         ].tolist()
         # One value at a time, so that the sums round alike however the stream is cut.
-        for (counts,) in values.tolist():
+        for counts in values[:, 0].tolist():
             level = math.log1p(min(counts, _MOST_COUNTS) / _LIGHT) if counts > 0 else 0.0
             steps += 1
             if counts >= _ACTIVE:
@@ -218,10 +213,13 @@ class History(Context):
 
 
 def without_past(rows: FloatArray) -> FloatArray:
-    """These rows of `History.columns`, had each been the device's first window."""
-    history = History(Shape(steps=1, channels=1, step_s=_HOUR_S))
+    """These rows of `HistoryContext.columns`, had each been the device's first window."""
+    history = HistoryContext(Shape(steps=1, channels=1, step_s=_HOUR_S))
     first = np.tile(history.finish(history.start(), 0, None), (len(rows), 1))
-    own, usual = History.columns.index("before_level"), History.columns.index("usual_still")
+    own, usual = (
+        HistoryContext.columns.index("before_level"),
+        HistoryContext.columns.index("usual_still"),
+    )
     first[:, :own] = rows[:, :own]
     first[:, usual : usual + len(_WAKING_HOUR)] = rows[:, : len(_WAKING_HOUR)] - _WAKING_HOUR
     return first

@@ -55,6 +55,8 @@ class Context(ABC):
 
     columns: Sequence[str]
     reads_clock: bool = False
+    reads_counts: bool = False
+    """Whether it takes the first channel for counts per minute."""
 
     @abstractmethod
     def start(self) -> FloatArray:

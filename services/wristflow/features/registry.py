@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from wristflow.errors import WristflowError
-from wristflow.features.clock import Clock
+from wristflow.features.clock import ClockContext
 from wristflow.features.histogram import Histogram
-from wristflow.features.history import History
+from wristflow.features.history import HistoryContext
 from wristflow.features.protocol import Context, Method, Shape
 from wristflow.features.sax import Sax
 from wristflow.features.scrts import ScrtsMethod
@@ -23,8 +23,8 @@ METHODS: dict[str, Callable[[Mapping[str, Any], Shape], Method]] = {
 }
 
 CONTEXTS: dict[str, Callable[[Shape], Context]] = {
-    "history": History,
-    "clock": Clock,
+    "history": HistoryContext,
+    "clock": ClockContext,
 }
 
 
@@ -50,6 +50,11 @@ class Extractor:
         for name in spec.context:
             _check_known("context", name, CONTEXTS)
         self.contexts = [CONTEXTS[name](self.shape) for name in spec.context]
+        if spec.signal == "raw" and any(context.reads_counts for context in self.contexts):
+            raise WristflowError(
+                "a wearer's history is kept in counts, and this window reads raw signal; "
+                "use --signal counts, or another --method"
+            )
         self.columns = [
             *self.method.columns,
             *(column for context in self.contexts for column in context.columns),

@@ -1,36 +1,26 @@
 """What a model has to beat: the clock alone, and its own classifier with no features."""
 
-from datetime import datetime
-from zoneinfo import ZoneInfo
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wristflow.arrays import FloatArray, IntArray
+from wristflow.arrays import FloatArray, IntArray, Mask
 from wristflow.model.bundle import as_input
+from wristflow.training.agreement import clock_rule
 from wristflow.training.corpus import Corpus
 from wristflow.training.fitting import Fitted
 from wristflow.training.metrics import Answers
-from wristflow.training.recipe import Examples, Mask
+from wristflow.training.recipe import Examples
 
 MOST_RAW_VALUES = 30_000_000
 
 
 def nine_to_six(corpus: Corpus, rows: IntArray) -> Answers | None:
-    """The first class from Monday to Friday, 09:00 to 18:00, by a window's middle.
-
-    It needs no band, so it is never `unknown`. None if a recording has no time zone.
-    """
-    zones = [ZoneInfo(steps.timezone) for steps in corpus.steps if steps.timezone]
+    """The clock rule's answers. None if a recording has no time zone."""
+    zones = [steps.timezone for steps in corpus.steps if steps.timezone]
     if len(zones) < len(corpus.steps):
         return None
-    middles = corpus.rows.starts[rows] + corpus.settings.window_s / 2
-    moments = (
-        datetime.fromtimestamp(middle, zones[number])
-        for middle, number in zip(middles, corpus.rows.recordings[rows], strict=True)
-    )
-    at_work = [moment.weekday() < 5 and 9 <= moment.hour < 18 for moment in moments]
-    return Answers(rows, np.where(at_work, 0, 1), np.zeros(len(rows), dtype=bool))
+    of_rows = [zones[number] for number in corpus.rows.recordings[rows]]
+    return clock_rule(rows, corpus.rows.starts[rows], of_rows, corpus.settings.window_s)
 
 
 def raw_windows(corpus: Corpus) -> FloatArray | None:

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wristflow.arrays import FloatArray, IntArray
+from wristflow.arrays import FloatArray, IntArray, Mask
 from wristflow.errors import WristflowError
 from wristflow.features.registry import Extractor
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Scrts
 from wristflow.model.bundle import as_input
 from wristflow.training.dataset import Dataset
-from wristflow.training.labels import label_windows
-from wristflow.training.recipe import Mask
-from wristflow.training.settings import Settings
+from wristflow.training.diary import label_windows
+from wristflow.training.settings import TrainingSettings
 from wristflow.training.steps import Steps
 
 Progress = Callable[[str, int, int], None]
@@ -43,7 +42,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Table(Rows):
+class FeatureTable(Rows):
     features: FloatArray
     """Rounded as the graph's input is. Zeros where a row is not usable."""
     usable: Mask
@@ -54,11 +53,13 @@ class Table(Rows):
 class Corpus:
     """Reads each recording once. `rows` are the tumbling windows, on which scores are taken."""
 
-    def __init__(self, dataset: Dataset, settings: Settings, progress: Progress = quietly) -> None:
+    def __init__(
+        self, dataset: Dataset, settings: TrainingSettings, progress: Progress = quietly
+    ) -> None:
         self.dataset, self.settings = dataset, settings
         self.people, self.classes = dataset.people, settings.classes
         self.steps: list[Steps] = []
-        self._tables: dict[tuple[str, bool, int, float], Table] = {}
+        self._tables: dict[tuple[str, bool, int, float], FeatureTable] = {}
         for done, source in enumerate(dataset.sources):
             progress("Reading recordings", done, len(dataset.sources))
             self.steps.append(Steps(source, settings.grid, dataset.diary[source.person]))
@@ -102,7 +103,7 @@ class Corpus:
 
     def table(
         self, spec: FeatureSpec, *, zoned: bool = True, offset_s: int = 0, gain: float = 1.0
-    ) -> Table:
+    ) -> FeatureTable:
         """With no offset its rows are `rows`. Not `zoned`, devices send no time zone."""
         key = (spec.fingerprint, zoned, offset_s, gain)
         if key not in self._tables:
@@ -113,7 +114,7 @@ class Corpus:
             self._tables[key] = self._cut(spec, zoned, offset_s, gain)
         return self._tables[key]
 
-    def _cut(self, spec: FeatureSpec, zoned: bool, offset_s: int, gain: float) -> Table:
+    def _cut(self, spec: FeatureSpec, zoned: bool, offset_s: int, gain: float) -> FeatureTable:
         rows = self._labelled(offset_s) if offset_s else self.rows
         count, width = len(rows.starts), len(Extractor(spec).columns)
         copies = len(self.settings.offsets_s)
@@ -133,4 +134,4 @@ class Corpus:
                 if row is not None and window.reason is None:
                     features[row], usable[row] = as_input(window.features), True
                     pictures[row] = window.scrts
-        return Table(**vars(rows), features=features, usable=usable, pictures=pictures)
+        return FeatureTable(**vars(rows), features=features, usable=usable, pictures=pictures)

@@ -4,14 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from wristflow.arrays import FloatArray
+from wristflow.arrays import FloatArray, Mask
 from wristflow.features.registry import Extractor
 from wristflow.model.bundle import Model
+from wristflow.training.agreement import clock_rule_applies
 from wristflow.training.baselines import fit_on_raw_windows, nine_to_six, raw_windows
 from wristflow.training.corpus import Corpus, Progress, quietly
 from wristflow.training.fitting import Fitted, TooFewClasses, fit
 from wristflow.training.metrics import Answers
-from wristflow.training.recipe import Mask
 from wristflow.training.report import MODEL, NO_ZONE, RAW_WINDOW, RULE, Report, make_report
 from wristflow.training.splits import make_folds
 
@@ -80,9 +80,8 @@ def _on_features(model: Fitted | Model, features: FloatArray, usable: Mask, test
 
 
 def _with_rule(corpus: Corpus, answers: dict[str, Answers]) -> dict[str, Answers]:
-    """Working hours say nothing of walking against sitting, nor of more than two classes."""
-    first, *others = corpus.classes
-    if len(others) > 1 or (corpus.settings.signal == "raw" and first != "office"):
+    of_counts = corpus.settings.signal == "counts" and len(corpus.classes) == 2
+    if not (of_counts or clock_rule_applies(corpus.classes, corpus.settings.window_s)):
         return answers
     rule = nine_to_six(corpus, answers[MODEL].rows)
     if rule is None:

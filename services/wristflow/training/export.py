@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from onnx import ModelProto, helper
 
+from wristflow.arrays import Mask
 from wristflow.errors import WristflowError
 from wristflow.features.registry import Extractor
 from wristflow.messages.results import Scrts
 from wristflow.model.bundle import Model
 from wristflow.model.metadata import METADATA_KEY, Metadata, Training
-from wristflow.training.corpus import Corpus, Table
+from wristflow.training.corpus import Corpus, FeatureTable
 from wristflow.training.fitting import Fitted
 from wristflow.training.graph import Graph
-from wristflow.training.recipe import Classifier, Mask
+from wristflow.training.recipe import Classifier
 
 TOLERANCE = 1e-5
 
@@ -78,7 +79,7 @@ def export(
     return data
 
 
-def mean_picture(table: Table, rows: Mask) -> Scrts | None:
+def mean_picture(table: FeatureTable, rows: Mask) -> Scrts | None:
     """The papers' picture of these windows: the mean of each part. None for other methods."""
     pictures = [picture for row in np.flatnonzero(rows) if (picture := table.pictures[row])]
     if not pictures:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wristflow.arrays import FloatArray, IntArray
+from wristflow.arrays import FloatArray, IntArray, Mask
 from wristflow.errors import WristflowError
 from wristflow.features.registry import Extractor
 from wristflow.features.spec import FeatureSpec
 from wristflow.training.corpus import Corpus, Rows
-from wristflow.training.recipe import Classifier, Examples, Mask
+from wristflow.training.recipe import Classifier, Examples
 
 _MOST_PARAM_VALUES = 20_000_000
 

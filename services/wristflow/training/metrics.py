@@ -1,18 +1,21 @@
 """Scores of a set of answers: for each person, pooled, and with intervals over people."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from wristflow.arrays import FloatArray, IntArray
-from wristflow.model.bundle import decide
-from wristflow.training.recipe import Mask
+from wristflow.arrays import FloatArray, IntArray, Mask
+from wristflow.model.decision import decide
 
 METRICS = ("accuracy", "balanced_accuracy", "tpr", "tnr", "auc", "brier", "ece", "unknown_share")
 _OF_PROBABILITIES = ("auc", "brier", "ece")
 _BINS = 10
 _RESAMPLES = 2_000
+_LEAST_WINDOWS = 10
+
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Answers:
         return cls(*map(np.concatenate, columns))
 
 
-class Tally:
+class Scorecard:
     """Sums by person, from which the scores of any weighting of the people follow quickly."""
 
     def __init__(self, answers: Answers, labels: IntArray, people: IntArray, classes: int) -> None:
@@ -136,6 +139,28 @@ class Tally:
             if count
         ]
 
+    def leads(self, other: "Scorecard") -> tuple[float, Interval | None]:
+        """Its balanced accuracy less the other's on the same rows, and that figure's interval."""
+        # The same draws for both sides, so that what a person adds to each cancels out.
+        weights = np.vstack([np.ones(len(self.people)), self.resamples()])
+        own, others = (card.scores(weights)["balanced_accuracy"] for card in (self, other))
+        lead = own - others
+        return float(lead[0]), interval(lead[1:]) if len(self.people) > 1 else None
+
+    def too_little(self, classes: Sequence[str]) -> str | None:
+        """Why these scores cannot be relied on, if there are too few windows for them."""
+        windows = self.confusion.sum(axis=(0, 2))
+        # Of many classes a study may see only some, and is scored on those.
+        commonest = np.argsort(-windows, kind="stable")[:2]
+        scarce = [index for index in commonest if windows[index] < _LEAST_WINDOWS]
+        if not scarce:
+            return None
+        have = " and ".join(f"{windows[index]:.0f} of {classes[index]}" for index in sorted(scarce))
+        return (
+            f"Too little to tell: a score needs {_LEAST_WINDOWS} labelled windows of each of two "
+            f"classes, and the diaries give {have}."
+        )
+
     def resamples(self) -> FloatArray:
         """Weightings that draw the people again, with replacement. Always the same ones."""
         count = len(self.people)
@@ -143,7 +168,7 @@ class Tally:
         return draws.astype(np.float64)
 
 
-def interval(resampled: FloatArray) -> tuple[float, float] | None:
+def interval(resampled: FloatArray) -> Interval | None:
     """The middle 95%."""
     defined = resampled[~np.isnan(resampled)]
     if not len(defined):

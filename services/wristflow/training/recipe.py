@@ -11,19 +11,15 @@ on plain arrays, and so serves for series that are no recordings too:
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from wristflow.arrays import FloatArray, IntArray
+from wristflow.arrays import FloatArray, IntArray, Mask
 from wristflow.errors import WristflowError
 from wristflow.features.protocol import Method, Shape
+from wristflow.features.spec import Signal
 from wristflow.training.graph import Graph
-
-Signal = Literal["counts", "raw"]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

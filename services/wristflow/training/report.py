@@ -8,13 +8,12 @@ from pydantic import BaseModel
 
 from wristflow.arrays import FloatArray
 from wristflow.training.corpus import Corpus
-from wristflow.training.metrics import METRICS, Answers, Tally, interval
-from wristflow.training.settings import Settings
+from wristflow.training.metrics import METRICS, Answers, Interval, Scorecard, interval
+from wristflow.training.settings import TrainingSettings
 
 MODEL, NO_ZONE, RAW_WINDOW, RULE = "model", "no_timezone", "raw_window", "nine_to_six"
 
 Figures = dict[str, int | float | None]
-Interval = tuple[float, float]
 
 
 class Bin(BaseModel):
@@ -43,7 +42,7 @@ class Report(BaseModel):
     format_version: Literal[1] = 1
     split: str
     protocol: str
-    settings: Settings
+    settings: TrainingSettings
     classes: tuple[str, ...]
     people: int
     windows: int
@@ -62,18 +61,16 @@ class Report(BaseModel):
 def make_report(corpus: Corpus, answers: dict[str, Answers], split: str, protocol: str) -> Report:
     rows = corpus.rows
     tallies = {
-        name: Tally(own, rows.labels, rows.people, len(corpus.classes))
+        name: Scorecard(own, rows.labels, rows.people, len(corpus.classes))
         for name, own in answers.items()
     }
     results = {name: _result(corpus, tally) for name, tally in tallies.items()}
     model = tallies[MODEL]
-    # The same draws for both sides, so that what a person adds to each cancels out.
-    weights = np.vstack([np.ones(len(model.people)), model.resamples()])
-    balanced = {name: tally.scores(weights)["balanced_accuracy"] for name, tally in tallies.items()}
     for name in results.keys() - {MODEL}:
-        lead = balanced[MODEL] - balanced[name]
-        results[name].model_lead = _figure(lead[0])
-        results[name].model_lead_interval = interval(lead[1:]) if len(model.people) > 1 else None
+        lead, results[name].model_lead_interval = model.leads(tallies[name])
+        results[name].model_lead = _figure(lead)
+    if too_little := model.too_little(corpus.classes):
+        corpus.dataset.notes.append(too_little)
     return Report(
         split=split,
         protocol=protocol,
@@ -93,7 +90,7 @@ def _figures(scores: dict[str, FloatArray], row: int, windows: float) -> Figures
     return {"windows": round(windows)} | {name: _figure(scores[name][row]) for name in METRICS}
 
 
-def _result(corpus: Corpus, tally: Tally) -> Result:
+def _result(corpus: Corpus, tally: Scorecard) -> Result:
     count = len(tally.people)
     everyone, windows = np.ones((1, count)), tally.confusion.sum(axis=(1, 2))
     alone, resampled = tally.scores(np.eye(count)), tally.scores(tally.resamples())

@@ -9,11 +9,11 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
 from wristflow.errors import WristflowError
 from wristflow.features.protocol import Shape
-from wristflow.features.spec import FeatureSpec
+from wristflow.features.spec import FeatureSpec, Signal
 from wristflow.model.metadata import Metadata
 from wristflow.signal.chunks import Chunk, Counts, Irregular
 from wristflow.training.dataset import Dataset, Source
-from wristflow.training.recipe import Recipe, Signal
+from wristflow.training.recipe import Recipe
 from wristflow.training.recipes.registry import DEFAULT_RECIPES, recipe_type
 
 RAW_BELOW_S = 300
@@ -25,7 +25,7 @@ _ENOUGH_EPOCHS = 30
 _FLAGS = {"window_s": "--window", "epoch_s": "--epoch", "rate_hz": "--model-rate"}
 
 
-class Settings(BaseModel):
+class TrainingSettings(BaseModel):
     """Stored in the model, so that `evaluate` can fit it again."""
 
     model_config = ConfigDict(frozen=True)
@@ -42,7 +42,7 @@ class Settings(BaseModel):
     seed: int = Field(default=0, ge=0, lt=2**31)
 
     @classmethod
-    def of_model(cls, metadata: Metadata) -> "Settings":
+    def of_model(cls, metadata: Metadata) -> "TrainingSettings":
         stored = metadata.training.settings if metadata.training else {}
         grid = metadata.spec.model_dump(exclude={"params", "context"})
         try:
@@ -93,7 +93,7 @@ def choose_settings(
     options: Mapping[str, Any] | None = None,
     positive: str | None = None,
     seed: int = 0,
-) -> Settings:
+) -> TrainingSettings:
     """Fills in what is not given, from the kind of the recordings and the length of the labels."""
     named = recipe_type(method) if method else None
     firsts = {source.path.name: _first_chunk(source) for source in dataset.sources}
@@ -119,7 +119,7 @@ def choose_settings(
         usual_hz = round(median(map(_rate_hz, firsts.values())))
         rate_hz = min(usual_hz, recipe_type(method).most_rate_hz)
     try:
-        settings = Settings(
+        settings = TrainingSettings(
             method=method,
             signal=signal,
             window_s=window_s,

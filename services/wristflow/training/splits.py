@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from wristflow.arrays import Mask
 from wristflow.errors import WristflowError
 from wristflow.training.corpus import Rows
-from wristflow.training.recipe import Mask
 
 SHUFFLES = 20
 TEST_SHARE = 0.25

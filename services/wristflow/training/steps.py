@@ -9,7 +9,7 @@ from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Window
 from wristflow.training.dataset import Source
-from wristflow.training.labels import Span
+from wristflow.training.diary import Span
 from wristflow.windowing.replay import grid_steps
 from wristflow.windowing.windows import cut_windows
 

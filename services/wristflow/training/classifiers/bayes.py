@@ -3,14 +3,14 @@
 import numpy as np
 
 from wristflow.arrays import FloatArray
-from wristflow.training.classifiers.tuning import Scorer, tuned
+from wristflow.training.classifiers.tuning import MarginClassifier, tuned
 from wristflow.training.graph import Graph
 from wristflow.training.recipe import Examples
 
 _SMOOTHINGS = (0.1, 0.01, 1.0)
 
 
-class NaiveBayes(Scorer):
+class NaiveBayes(MarginClassifier):
     """All classes are as likely beforehand. Give it standardised columns.
 
     `smoothing` is added to each variance: a word that one class never used rules nothing out.
@@ -31,5 +31,5 @@ class NaiveBayes(Scorer):
         return graph.op("Add", squares, graph.dense(features, self._of_values, self._bias))
 
 
-def tuned_bayes(examples: Examples) -> Scorer:
+def tuned_bayes(examples: Examples) -> MarginClassifier:
     return tuned(examples, _SMOOTHINGS, NaiveBayes)

@@ -9,7 +9,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
 
 from wristflow.arrays import FloatArray
-from wristflow.training.classifiers.tuning import Scorer, at_most, balancing_weights, tuned
+from wristflow.training.classifiers.tuning import (
+    MarginClassifier,
+    at_most,
+    balancing_weights,
+    tuned,
+)
 from wristflow.training.graph import Graph
 from wristflow.training.recipe import Examples
 
@@ -24,7 +29,7 @@ _MOST_SEARCH_ROWS = 3_000
 _MOST_ROWS = 30_000
 
 
-class Linear(Scorer):
+class Linear(MarginClassifier):
     """L1 logistic regression, or a linear SVM, on balanced classes."""
 
     def __init__(self, examples: Examples, seed: int, kind: LinearKind, cost: float) -> None:
@@ -51,7 +56,7 @@ class Linear(Scorer):
         return graph.dense(features, self.weights, self.bias)
 
 
-def tuned_linear(examples: Examples, seed: int, kind: LinearKind) -> Scorer:
+def tuned_linear(examples: Examples, seed: int, kind: LinearKind) -> MarginClassifier:
     return tuned(
         at_most(examples, _MOST_ROWS),
         COSTS[kind],

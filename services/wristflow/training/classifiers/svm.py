@@ -7,7 +7,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
 from wristflow.arrays import FloatArray
-from wristflow.training.classifiers.tuning import Scorer, at_most, best_setting
+from wristflow.training.classifiers.tuning import MarginClassifier, at_most, best_setting
 from wristflow.training.graph import Graph
 from wristflow.training.recipe import Examples
 
@@ -16,7 +16,7 @@ _MOST_SEARCH_ROWS = 900
 _MOST_ROWS = 4_000
 
 
-class RbfSvm(Scorer):
+class RbfSvm(MarginClassifier):
     """One machine for each pair of classes. Give it columns of a like scale.
 
     A class's score is minus its hinge loss over its pairs: a vote that knows its margin.

@@ -16,7 +16,7 @@ _PARTS = 3
 _Setting = TypeVar("_Setting")
 
 
-class Scorer(Classifier):
+class MarginClassifier(Classifier):
     """A classifier that gives each class a score, which is no probability until it is scaled."""
 
     sharpness: float = 1.0
@@ -95,7 +95,7 @@ def at_most(examples: Examples, rows: int) -> Examples:
 def best_setting(
     examples: Examples,
     settings: Iterable[_Setting],
-    fit: Callable[[Examples, _Setting], Scorer],
+    fit: Callable[[Examples, _Setting], MarginClassifier],
 ) -> tuple[_Setting, float]:
     """The setting that does best on held-out rows, and its sharpness. The first wins a tie."""
     folds = Folds(examples)
@@ -110,9 +110,9 @@ def best_setting(
 def tuned(
     examples: Examples,
     settings: Iterable[_Setting],
-    fit: Callable[[Examples, _Setting], Scorer],
+    fit: Callable[[Examples, _Setting], MarginClassifier],
     search_on: Examples | None = None,
-) -> Scorer:
+) -> MarginClassifier:
     """Fit with the best of the settings, which a smaller sample may be given to choose."""
     setting, sharpness = best_setting(search_on or examples, settings, fit)
     scorer = fit(examples, setting)

@@ -10,10 +10,10 @@ from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Prediction
 from wristflow.model.bundle import Model, as_input
 from wristflow.training.corpus import Corpus
+from wristflow.training.diary import label_windows
 from wristflow.training.explain.picture import INK, Group, Picture
 from wristflow.training.explain.registry import build_picture
 from wristflow.training.explain.subject import Subject, subject_in
-from wristflow.training.labels import label_windows
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#c9bd1f")

@@ -15,6 +15,7 @@ from wristflow.arrays import FloatArray, IntArray
 from wristflow.features.buffered import check_fits_buffer
 from wristflow.features.histogram import Bins, Histogram, training_ranges
 from wristflow.features.protocol import Shape
+from wristflow.features.spec import Signal
 from wristflow.training.classifiers.choices import CLASSIFIERS, Choice
 from wristflow.training.classifiers.columns import Fit, Selected
 from wristflow.training.classifiers.levels import Stack, WithPrediction
@@ -22,7 +23,7 @@ from wristflow.training.classifiers.linear import tuned_linear
 from wristflow.training.classifiers.scaling import Projected, Tamed
 from wristflow.training.classifiers.svm import grid_search, rbf_svm
 from wristflow.training.classifiers.tuning import Folds
-from wristflow.training.recipe import Classifier, Examples, Options, Recipe, Signal
+from wristflow.training.recipe import Classifier, Examples, Options, Recipe
 
 _LEAST_VARIANCE = 0.05
 

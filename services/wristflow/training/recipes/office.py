@@ -8,12 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from wristflow.features.clock import Clock
-from wristflow.features.history import History, without_past
+from wristflow.arrays import Mask
+from wristflow.features.clock import ClockContext
+from wristflow.features.history import HistoryContext, without_past
 from wristflow.training.classifiers.boosted import Boosted
 from wristflow.training.classifiers.columns import Selected
 from wristflow.training.classifiers.guarded import Capped, Either
-from wristflow.training.recipe import Classifier, Examples, Mask
+from wristflow.training.recipe import Classifier, Examples
 from wristflow.training.recipes.scrts import ScrtsOptions, ScrtsRecipe
 
 HistoryChoice = Literal["none", "recent", "wearer", "all"]
@@ -24,7 +25,7 @@ HISTORY_GROUPS: dict[HistoryChoice, tuple[str, ...]] = {
     "wearer": ("now", "recent", "before", "usual", "awake"),
     "all": ("now", "recent", "before", "usual", "awake", "today", "rhythm"),
 }
-"""The groups of `History.columns` that the classifier may read, simplest first."""
+"""The groups of `HistoryContext.columns` that the classifier may read, simplest first."""
 
 _FIRST_WINDOW_SHARE = 0.3
 _LEAF_WINDOWS = 15
@@ -46,7 +47,7 @@ class OfficeRecipe(ScrtsRecipe):
 
     def fit(self, examples: Examples, seed: int) -> Classifier:
         groups = HISTORY_GROUPS[self.options.history]
-        unread = [name for name in History.columns if name.partition("_")[0] not in groups]
+        unread = [name for name in HistoryContext.columns if name.partition("_")[0] not in groups]
         known = examples.columns.index("clock_known")
         learned = _with_first_windows(examples, seed)
 
@@ -54,7 +55,7 @@ class OfficeRecipe(ScrtsRecipe):
             kept = np.flatnonzero(~np.isin(rows.columns, names))
             return Selected(rows, kept, lambda table: self.fit_table(table, seed))
 
-        classifier = fit_without([*unread, *Clock.columns], learned)
+        classifier = fit_without([*unread, *ClockContext.columns], learned)
         zoned = learned.rows(learned.features[:, known] == 1)
         if len(np.unique(zoned.labels[_originals(zoned)])) == len(examples.classes):
             classifier = Either(known, fit_without(unread, zoned), classifier)
@@ -96,7 +97,7 @@ def _with_first_windows(examples: Examples, seed: int) -> Examples:
     drawn = np.random.default_rng(seed).random(len(originals)) < _FIRST_WINDOW_SHARE
     copied = np.flatnonzero(originals & drawn)
     grown = examples.rows(np.concatenate([np.arange(len(originals)), copied]))
-    first = examples.columns.index(History.columns[0])
-    block = np.s_[len(originals) :, first : first + len(History.columns)]
+    first = examples.columns.index(HistoryContext.columns[0])
+    block = np.s_[len(originals) :, first : first + len(HistoryContext.columns)]
     grown.features[block] = without_past(grown.features[block])
     return replace(grown, extra=np.concatenate([~originals, np.ones(len(copied), dtype=bool)]))

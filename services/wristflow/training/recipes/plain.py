@@ -6,8 +6,9 @@ from typing import Any
 from wristflow.arrays import FloatArray
 from wristflow.features.protocol import Shape
 from wristflow.features.registry import build_method
+from wristflow.features.spec import Signal
 from wristflow.training.classifiers.choices import CLASSIFIERS, Choice
-from wristflow.training.recipe import Classifier, Examples, Options, Recipe, Signal
+from wristflow.training.recipe import Classifier, Examples, Options, Recipe
 
 
 class PlainOptions(Options):

@@ -15,9 +15,10 @@ from wristflow.errors import WristflowError
 from wristflow.features.buffered import MAX_BUFFERED_VALUES, check_fits_buffer
 from wristflow.features.protocol import Shape
 from wristflow.features.sax import WORD_LENGTH
+from wristflow.features.spec import Signal
 from wristflow.training.classifiers.choices import CLASSIFIERS, Choice
 from wristflow.training.classifiers.levels import TwoLevels
-from wristflow.training.recipe import Classifier, Examples, Options, Recipe, Signal
+from wristflow.training.recipe import Classifier, Examples, Options, Recipe
 
 PARTS_PER_S = 10
 """Fewer would average away a step, of which a runner takes three a second."""

@@ -13,6 +13,7 @@ from pydantic import Field, PositiveInt, field_validator
 
 from wristflow.arrays import FloatArray, IntArray
 from wristflow.features.protocol import Shape
+from wristflow.features.spec import Signal
 from wristflow.features.swem import Swem, in_tenths
 from wristflow.features.timedomain import Subset
 from wristflow.training.classifiers.choices import CLASSIFIERS
@@ -22,7 +23,7 @@ from wristflow.training.classifiers.linear import COSTS, Linear, LinearKind, tun
 from wristflow.training.classifiers.scaling import Tamed
 from wristflow.training.classifiers.tuning import Folds, evenly
 from wristflow.training.graph import Graph
-from wristflow.training.recipe import Classifier, Examples, Options, Recipe, Signal
+from wristflow.training.recipe import Classifier, Examples, Options, Recipe
 
 _MOST_SUBWINDOWS = 3_000
 """Subwindows overlap, and a linear member gains little from more of them."""
@@ -41,7 +42,7 @@ class SwemOptions(Options):
         return given if isinstance(given, list | tuple | None) else str(given).split(",")
 
 
-class Member(Classifier):
+class SubwindowMember(Classifier):
     """Answers with 1 for the class that most of its subwindows are given, and 0 for the rest."""
 
     def __init__(self, examples: Examples, rows: IntArray, columns: IntArray, fit: Fit) -> None:
@@ -90,9 +91,9 @@ class SwemRecipe(Recipe[SwemOptions]):
         by_member = self._features.columns_by_member
 
         @cache
-        def member(number: int, cost: float, rows: tuple[int, ...]) -> Member:
+        def member(number: int, cost: float, rows: tuple[int, ...]) -> SubwindowMember:
             fit = partial(Linear, seed=seed, kind=kind, cost=cost)
-            return Member(examples, np.array(rows), by_member[number], fit)
+            return SubwindowMember(examples, np.array(rows), by_member[number], fit)
 
         def answers(number: int, cost: float) -> FloatArray:
             return np.vstack(
