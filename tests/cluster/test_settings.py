@@ -44,6 +44,12 @@ def test_a_child_gets_the_same_cluster_whatever_it_inherits(monkeypatch):
     assert Cluster.from_environment() == cluster
 
 
+def test_a_variable_that_is_no_number_is_named(monkeypatch):
+    monkeypatch.setenv("WRISTFLOW_PARTITIONS", "many")
+    with pytest.raises(WristflowError, match=r"^WRISTFLOW_PARTITIONS is 'many'; set a whole"):
+        Cluster.from_environment()
+
+
 @pytest.mark.parametrize(
     ("key", "hashed"),
     [(b"21", -973932308), (b"foobar", -790332482), (b"abc", 479470107)],  # From the Java client.

@@ -8,7 +8,7 @@ from kafka.admin import ConfigResource
 
 from tests.support.kafka import consume, produce
 from wristflow.cluster.settings import MAX_ORIGINAL_BYTES
-from wristflow.cluster.topics import ensure_topics, require_topic
+from wristflow.cluster.topics import ensure_topics, note_source, optional_topics, require_topic
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.messages.dead_letters import DeadLetter
 
@@ -35,14 +35,14 @@ def setting(admin, name, key):
 def test_workers_that_start_together_make_the_topics_of_the_contract(cluster, admin):
     with ThreadPoolExecutor() as pool:
         assert list(pool.map(ensure_topics, [replace(cluster, partitions=None)] * 3)) == [12] * 3
-    days = {"samples": 14, "dead-letters": 14, "windows": 400, "predictions": 400}
+    days = {"samples": 14, "dead-letters": 14, "windows": 400, "predictions": 400, "diaries": 400}
     for name, kept in days.items():
         assert setting(admin, f"{cluster.prefix}.{name}", "retention.ms") == str(kept * DAY_MS)
     assert setting(admin, cluster.topics.samples, "message.timestamp.type") == "LogAppendTime"
     compacted = [
         name for name in cluster.topics if "compact" in setting(admin, name, "cleanup.policy")
     ]
-    assert compacted == [cluster.topics.changelog]
+    assert compacted == [cluster.topics.changelog, cluster.topics.tokens]
 
 
 def test_a_topic_made_in_passing_is_completed_and_sets_the_partition_count(cluster, admin):
@@ -67,6 +67,32 @@ def test_a_changelog_that_would_expire_stops_the_start(cluster, admin):
     create(admin, cluster.topics.changelog, cleanup_policy="compact,delete")
     with pytest.raises(WristflowError, match=r"cleanup\.policy=compact,delete.*set it to compact"):
         ensure_topics(cluster)
+
+
+def test_diaries_and_tokens_that_were_made_by_hand_never_stop_the_start(cluster, admin, caplog):
+    create(admin, cluster.topics.diaries, partitions=1)
+    create(admin, cluster.topics.tokens, partitions=5, cleanup_policy="delete")
+    assert ensure_topics(cluster) == 3
+    assert optional_topics(cluster) == {cluster.topics.diaries: 1, cluster.topics.tokens: 5}
+    assert setting(admin, cluster.topics.diaries, "retention.ms") == str(400 * DAY_MS)
+    assert "tokens has cleanup.policy=delete" in caplog.text
+
+
+def test_another_installations_samples_are_neither_created_nor_altered(cluster, admin):
+    second = replace(cluster, prefix=f"{cluster.prefix}-b", partitions=None)
+    follower = replace(second, samples_from=cluster.prefix)
+    with pytest.raises(WristflowError, match=r"no topic .*samples; start that installation first"):
+        ensure_topics(follower)
+    create(admin, cluster.topics.samples, partitions=2)
+    assert ensure_topics(follower) == 2
+    assert setting(admin, cluster.topics.samples, "message.timestamp.type") == "CreateTime"
+    assert cluster.topics.windows not in admin.list_topics()
+
+    note_source(follower)
+    with pytest.raises(WristflowError, match=f"pass --prefix {cluster.prefix}, which reaches both"):
+        require_topic(second, second.topics.samples)
+    note_source(second)
+    assert require_topic(second, second.topics.samples) == 2
 
 
 def test_more_copies_than_brokers_are_refused(cluster):

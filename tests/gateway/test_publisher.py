@@ -16,7 +16,7 @@ from tests.support.kafka import consume, fresh_cluster
 from wristflow import DeliveryError, Publisher, Refusal, WristflowError
 from wristflow.cluster.partitioning import home_partition
 from wristflow.cluster.topics import ensure_topics
-from wristflow.gateway.cutting import encode, pieces
+from wristflow.gateway.batching import encode, pieces
 from wristflow.messages.decode import decode_sample
 from wristflow.signal.chunks import Irregular
 
@@ -116,15 +116,13 @@ def test_threads_share_a_publisher_and_each_device_stays_home_and_in_order(clust
         assert x.tolist() == np.repeat(np.arange(100) / 1_000, 30).tolist()
 
 
-def test_older_data_is_refused_but_a_resend_and_other_devices_go_on(cluster):
-    with publisher_on(cluster, linger_s=0) as publisher:
-        publisher.send("w1", START + 60, *STILL, rate_hz=30)
-        with pytest.raises(Refusal, match="oldest first"):
-            publisher.send("w1", START, *STILL, rate_hz=30)
-        publisher.send("w1", START + 60, *STILL, rate_hz=30)
-        publisher.send("w2", START, *STILL, rate_hz=30)
-    found = sorted((each["device_id"], each["time"] - START) for each in sent(cluster))
-    assert found == [("w1", 60), ("w1", 60), ("w2", 0)]
+def test_data_goes_out_in_any_order_and_a_packet_with_a_wrong_date_blocks_nothing(cluster):
+    with publisher_on(cluster) as publisher:
+        with pytest.raises(Refusal, match="set the device's clock"):
+            publisher.send("w1", time.time() + 86_400, *STILL, rate_hz=30)
+        for second in (86_400, 60, 0, 60):
+            publisher.send("w1", START + second, *STILL, rate_hz=30)
+    assert [each["time"] - START for each in sent(cluster)] == [86_400, 60, 0, 60]
     with pytest.raises(DeliveryError, match="closed"):
         publisher.send("w2", START + 1, *STILL, rate_hz=30)
 
@@ -152,7 +150,8 @@ def watched(broker):
         ({"unit": "m/s2"}, 'send "unit": "g"'),
         ({"unit": "counts"}, "use send_counts"),
         ({"rate_hz": None}, "pass rate_hz or offsets_s"),
-        ({"rate_hz": 2}, "from 5 to"),
+        ({"rate_hz": 2}, r"rate_hz is 2; pass a rate from \d to"),
+        ({"on_change": True}, "pass offsets_s, not rate_hz"),
         ({"rate_hz": None, "offsets_s": np.arange(30)[::-1]}, "steps back"),
         ({"time": datetime(2026, 3, 2, 9)}, "no offset"),
         ({"time": 0}, "before 2000"),
@@ -184,23 +183,9 @@ def test_any_stretch_is_cut_into_records_that_give_back_every_bit(rows, gap_days
     assert np.array_equal(np.concatenate([each.values for each in back]), chunk.values)
 
 
-def test_samples_too_slow_for_the_workers_are_refused_and_faster_ones_go_on(cluster):
-    with publisher_on(cluster, linger_s=0) as publisher:
-        with pytest.raises(Refusal, match="5 Hz"):
-            publisher.send("w1", START + 60, *STILL, offsets_s=np.arange(30))
-        publisher.send("w1", START, *STILL, offsets_s=np.arange(30) / 30)
-        for second in range(9):
-            publisher.send("w2", START + second, 0, 0, 1)
-        with pytest.raises(Refusal, match="5 Hz"):
-            publisher.send("w2", START + 9, 0, 0, 1)
-    assert [each["time"] for each in sent(cluster) if each["device_id"] == "w1"] == [START]
-
-
-def test_a_packet_dated_ahead_is_named_with_a_way_out_that_works(cluster):
-    with publisher_on(cluster, linger_s=0) as publisher:
-        publisher.send("w1", START + 540, *STILL, rate_hz=30)
-        with pytest.raises(Refusal, match=r"dated 2026-03-02T08:09:00.*forget\(\)"):
-            publisher.send("w1", START, *STILL, rate_hz=30)
-        publisher.forget("w1")
-        publisher.send("w1", START, *STILL, rate_hz=30)
-    assert sent(cluster)[-1]["time"] == START
+def test_slow_samples_go_out_and_on_change_is_kept_when_packets_are_joined(cluster):
+    with publisher_on(cluster, linger_s=3_600) as publisher:
+        for second in range(5):
+            publisher.send("w1", START + second, 0, 0, 1, on_change=second < 3)
+    found = [(each["offsets_s"], each.get("on_change")) for each in sent(cluster)]
+    assert found == [([0, 1, 2], True), ([0, 1], None)]

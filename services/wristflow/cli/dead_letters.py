@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wristflow.cli.kafka_options import with_cluster
-from wristflow.cli.tail import Format
+from wristflow.cli.tail import PrintFormat
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.messages.fields import format_time, parse_time, quoted
 from wristflow.text import printable
 
 if TYPE_CHECKING:
-    from wristflow.deadletters.choosing import Choice
+    from wristflow.deadletters.letters import LetterFilter
 
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
@@ -44,10 +44,12 @@ def dead_letters(
         Path | None,
         typer.Option(help="Write the late ones to this .csv file or folder, for `predict`."),
     ] = None,
-    format: Annotated[Format, typer.Option(help="Of the sums and the list.")] = Format.TABLE,
+    format: Annotated[
+        PrintFormat, typer.Option(help="Of the sums and the list.")
+    ] = PrintFormat.TABLE,
 ) -> None:
     """Sum up the records that were refused, send some again, or export them."""
-    from wristflow.deadletters.choosing import Choice
+    from wristflow.deadletters.letters import LetterFilter
 
     if list_each + resend + (export is not None) > 1:
         raise WristflowError("pass one of --list, --resend and --export")
@@ -57,7 +59,9 @@ def dead_letters(
         if not re.fullmatch(r"\d+:\d+", position):
             raise WristflowError(f"--at is {quoted(position)}; pass PARTITION:OFFSET, as 3:1200")
     reasons = reason or ([Reason.LATE] if export else [])
-    choice = Choice(reasons, device or (), at or (), None if since is None else _moment(since))
+    choice = LetterFilter(
+        reasons, device or (), at or (), None if since is None else _moment(since)
+    )
     if resend:
         _resend(cluster, choice)
     elif export:
@@ -79,12 +83,12 @@ def _moment(text: str) -> float:
         ) from None
 
 
-def _sum_up(cluster: Cluster, choice: "Choice", format: Format) -> None:
-    from wristflow.deadletters.choosing import chosen_letters
+def _sum_up(cluster: Cluster, choice: "LetterFilter", format: PrintFormat) -> None:
+    from wristflow.deadletters.letters import chosen_letters
     from wristflow.deadletters.summary import sum_up, summary_lines
 
     tallies = sum_up(chosen_letters(cluster, choice))
-    if format == Format.JSONL:
+    if format == PrintFormat.JSONL:
         for reason, tally in tallies.items():
             for device, count in tally.devices.most_common():
                 print(json.dumps({"reason": reason, "device_id": device or None, "count": count}))
@@ -95,21 +99,20 @@ def _sum_up(cluster: Cluster, choice: "Choice", format: Format) -> None:
         )
 
 
-def _list(cluster: Cluster, choice: "Choice", format: Format) -> None:
-    from wristflow.deadletters.choosing import chosen_letters
+def _list(cluster: Cluster, choice: "LetterFilter", format: PrintFormat) -> None:
+    from wristflow.deadletters.letters import chosen_letters
     from wristflow.deadletters.summary import letter_line
 
     for refused in chosen_letters(cluster, choice):
-        if format == Format.JSONL:
+        if format == PrintFormat.JSONL:
             found = {"device_id": refused.device or None, "time": format_time(refused.time)}
             print(json.dumps(found | refused.letter.model_dump()))
         else:
             print(letter_line(refused))
 
 
-def _resend(cluster: Cluster, choice: "Choice") -> None:
-    from wristflow.deadletters.choosing import not_forgotten
-    from wristflow.deadletters.resending import resend
+def _resend(cluster: Cluster, choice: "LetterFilter") -> None:
+    from wristflow.deadletters.letters import not_forgotten, resend
 
     sent, unsendable = resend(cluster, not_forgotten(cluster, choice))
     print(f"Records sent again: {sent.total():,}")
@@ -119,9 +122,9 @@ def _resend(cluster: Cluster, choice: "Choice") -> None:
         print("Late records will be late again; --export gets them labelled.", file=sys.stderr)
 
 
-def _export(cluster: Cluster, choice: "Choice", target: Path) -> None:
-    from wristflow.deadletters.choosing import not_forgotten
-    from wristflow.deadletters.exporting import export
+def _export(cluster: Cluster, choice: "LetterFilter", target: Path) -> None:
+    from wristflow.deadletters.export import export
+    from wristflow.deadletters.letters import not_forgotten
 
     for each in export(not_forgotten(cluster, choice), target):
         command = ["wristflow", "predict", str(each.path), f"--device={each.device_id}"]

@@ -12,7 +12,7 @@ from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
 
 
-class Format(StrEnum):
+class PrintFormat(StrEnum):
     JSONL = "jsonl"
     TABLE = "table"
 
@@ -29,7 +29,7 @@ def tail(
         bool, typer.Option(help="Wait for more. --no-follow prints all there is, and ends.")
     ] = True,
     format: Annotated[
-        Format | None, typer.Option(help="Default: table on a terminal, jsonl elsewhere.")
+        PrintFormat | None, typer.Option(help="Default: table on a terminal, jsonl elsewhere.")
     ] = None,
 ) -> None:
     """Print predictions, or another topic's records, as they come."""
@@ -37,7 +37,7 @@ def tail(
     from wristflow.operations.tail import as_json, as_text
 
     name = cluster.topics.named(topic)
-    in_words = format == Format.TABLE if format else sys.stdout.isatty()
+    in_words = format == PrintFormat.TABLE if format else sys.stdout.isatty()
     show = as_text if in_words else as_json
     key = None if device is None else device.encode(errors="surrogateescape")
     with until_stopped(), TopicReader(cluster, name, from_start=from_start or not follow) as reader:

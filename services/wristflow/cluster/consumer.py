@@ -2,12 +2,13 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple, Self
 
-from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
+from wristflow.cluster.clients import blocking_consumer
 from wristflow.cluster.probe import explained, probe
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import require_topic
@@ -25,6 +26,7 @@ class RawRecord(NamedTuple):
     time: float
     key: bytes | None
     value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]] = ()
 
 
 class TopicReader:
@@ -53,19 +55,7 @@ class TopicReader:
         chosen = range(count) if partitions is None else partitions
         self._partitions = [TopicPartition(topic, each) for each in chosen]
         with self._explained():
-            self._consumer = KafkaConsumer(
-                **cluster.client_settings(),
-                group_id=group,
-                enable_auto_commit=False,
-                auto_offset_reset="latest" if group and not from_start else "earliest",
-                allow_auto_create_topics=False,
-                fetch_max_wait_ms=200,
-                # A group drops a member that takes over 5 minutes for one poll's records.
-                max_poll_records=50 if group else 500,
-                session_timeout_ms=10_000,
-                reconnect_backoff_max_ms=2_000,
-                metrics_enabled=False,
-            )
+            self._consumer = blocking_consumer(cluster, group, from_start=from_start or not group)
             if group:
                 self._consumer.subscribe([topic])
             else:
@@ -91,7 +81,14 @@ class TopicReader:
         elif time.monotonic() - self._heard_at > _IDLE_CHECK_S:
             self._check_broker()
         return [
-            RawRecord(each.partition, each.offset, each.timestamp / 1000, each.key, each.value)
+            RawRecord(
+                each.partition,
+                each.offset,
+                each.timestamp / 1000,
+                each.key,
+                each.value,
+                each.headers,
+            )
             for batch in batches.values()
             for each in batch
         ]

@@ -2,19 +2,22 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
-from kafka import KafkaProducer, errors
+from kafka import errors
 
+from wristflow.cluster.clients import blocking_producer
 from wristflow.cluster.probe import explained
-from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
+from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import require_topic
 from wristflow.errors import WristflowError
 
 DEFAULT_TIMEOUT_S = 60.0
 MAX_PENDING_BYTES = 16 * 1024 * 1024
 COMPRESSIONS = ("gzip", "snappy", "lz4", "zstd")
+
+Headers = Sequence[tuple[str, bytes]]
 
 _BOOKKEEPING_BYTES = 500
 """What the client holds for a record besides its bytes."""
@@ -48,23 +51,8 @@ class Delivery:
         self._pending_bytes = 0
         self._failure: Exception | None = None
         self._closed = False
-        timeout_ms = int(timeout_s * 1000)
         with explained(cluster, f"write to {topic}"):
-            self._producer = KafkaProducer(
-                **cluster.client_settings(),
-                # With idempotence, a retry can neither repeat a batch nor overtake another.
-                enable_idempotence=True,
-                linger_ms=5,
-                batch_size=256 * 1024,
-                max_request_size=MAX_MESSAGE_BYTES,
-                compression_type=compression,
-                delivery_timeout_ms=timeout_ms,
-                request_timeout_ms=min(30_000, timeout_ms // 2),
-                max_block_ms=timeout_ms,
-                reconnect_backoff_max_ms=2_000,
-                allow_auto_create_topics=False,
-                metrics_enabled=False,
-            )
+            self._producer = blocking_producer(cluster, timeout_s, compression)
 
     def __enter__(self) -> Self:
         return self
@@ -76,14 +64,14 @@ class Delivery:
         finally:
             self.abandon()
 
-    def send(self, key: bytes | None, value: bytes | None) -> None:
+    def send(self, key: bytes | None, value: bytes | None, headers: Headers = ()) -> None:
         """Queue a record on its key's partition. Blocks while too much is unconfirmed."""
         self._wait(lambda: self._pending_bytes < MAX_PENDING_BYTES)
         size = len(value or b"") + _BOOKKEEPING_BYTES
         with self._changed:
             self._pending_bytes += size
         try:
-            sent = self._producer.send(self._topic, value, key)
+            sent = self._producer.send(self._topic, value, key, list(headers))
             sent.add_callback(self._confirmed, size).add_errback(self._failed)
         except errors.KafkaError as error:
             self._failed(error)

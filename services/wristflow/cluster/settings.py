@@ -1,6 +1,5 @@
 """Where Kafka is and what our topics are called: the source of every client's settings."""
 
-import os
 import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -49,7 +48,8 @@ class Cluster:
     """One installation: its brokers, its topics, and how to sign in.
 
     `partitions` and `replication_factor` shape new topics. Left out, they follow the topics that
-    exist, or else are 12, and as many brokers as there are up to 3.
+    exist, or else are 12, and as many brokers as there are up to 3. `samples_from` is the prefix
+    of another installation, whose samples the windower reads in place of our own.
     """
 
     brokers: str = DEFAULT_BROKERS
@@ -57,13 +57,20 @@ class Cluster:
     partitions: int | None = None
     replication_factor: int | None = None
     security: Security = field(default_factory=Security)
+    samples_from: str | None = None
 
     def __post_init__(self) -> None:
         _split_addresses(self.brokers)
-        if not _PREFIX.fullmatch(self.prefix):
+        for prefix in (self.prefix, self.samples_from):
+            if prefix is not None and not _PREFIX.fullmatch(prefix):
+                raise WristflowError(
+                    f"{prefix!r} cannot start a topic's name; "
+                    "use up to 200 letters, digits, dots, dashes and underscores"
+                )
+        if self.samples_from == self.prefix:
             raise WristflowError(
-                f"{self.prefix!r} cannot start a topic's name; "
-                "use up to 200 letters, digits, dots, dashes and underscores"
+                f"--samples-from and --prefix are both {self.prefix}; "
+                "give this installation a --prefix of its own"
             )
         if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:
             raise WristflowError(f"--partitions must be from 1 to {MAX_PARTITIONS:,}")
@@ -73,13 +80,11 @@ class Cluster:
     @classmethod
     def from_environment(cls) -> "Cluster":
         """What the WRISTFLOW_* variables say, as the commands read them."""
-        return cls(
-            _variable("brokers") or DEFAULT_BROKERS,
-            _variable("prefix") or DEFAULT_PREFIX,
-            _whole_number("partitions"),
-            _whole_number("replication_factor"),
-            Security(**{each.name: _variable(each.name) for each in fields(Security)}),
-        )
+        from wristflow.cluster.variables import read_variables  # Slow to import, for `--help`.
+
+        values = read_variables().model_dump(exclude_none=True)
+        security = Security(**{each.name: values.pop(each.name, None) for each in fields(Security)})
+        return cls(**values, security=security)
 
     def environment(self) -> dict[str, str]:
         """The variables that give a child process this cluster, whatever it inherits.
@@ -87,7 +92,7 @@ class Cluster:
         A secret stays off the child's command line this way. An empty value means "not set".
         """
         values = vars(self) | vars(self.security)
-        del values["security"]
+        del values["security"], values["samples_from"]
         for name in ("tls_ca", "tls_cert", "tls_key", "sasl_password_file"):
             values[name] = values[name] and Path(values[name]).absolute()
         return {f"WRISTFLOW_{name.upper()}": str(value or "") for name, value in values.items()}
@@ -99,6 +104,16 @@ class Cluster:
     @property
     def topics(self) -> Topics:
         return Topics(*(f"{self.prefix}.{name.replace('_', '-')}" for name in Topics._fields))
+
+    @property
+    def source_samples(self) -> str:
+        """The samples topic that the windower reads. If it is another's, we never write to it."""
+        return f"{self.samples_from or self.prefix}.samples"
+
+    @property
+    def source_note(self) -> str:
+        """The topic that says whose samples we read. It exists only after `samples_from`."""
+        return f"{self.prefix}.samples-from"
 
     def group(self, role: str) -> str:
         """The consumer group of a role, and the stem of its transactional ids."""
@@ -121,15 +136,3 @@ def _split_addresses(brokers: str) -> list[str]:
             )
         addresses.append(f"{match['host']}:{match['port'] or 9092}")
     return addresses
-
-
-def _variable(name: str) -> str | None:
-    return os.environ.get(f"WRISTFLOW_{name.upper()}") or None
-
-
-def _whole_number(name: str) -> int | None:
-    text = _variable(name)
-    try:
-        return None if text is None else int(text)
-    except ValueError:
-        raise WristflowError(f"WRISTFLOW_{name.upper()} is {text!r}; set a whole number") from None

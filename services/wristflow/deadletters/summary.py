@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from wristflow.deadletters.choosing import Refused
+from wristflow.deadletters.letters import RefusedRecord
 from wristflow.errors import REMEDIES, Reason
 from wristflow.messages.fields import format_time
 from wristflow.text import printable
@@ -13,10 +13,10 @@ SHOWN_DEVICES = 10
 
 
 @dataclass(slots=True)
-class Tally:
+class ReasonSummary:
     """The dead letters of one reason."""
 
-    newest: Refused
+    newest: RefusedRecord
     devices: Counter[str] = field(default_factory=Counter)
 
     @property
@@ -25,18 +25,18 @@ class Tally:
         return REMEDIES[Reason(reason)] if reason in REMEDIES else "See the detail."
 
 
-def sum_up(letters: Iterable[Refused]) -> dict[str, Tally]:
+def sum_up(letters: Iterable[RefusedRecord]) -> dict[str, ReasonSummary]:
     """The commonest reason first."""
-    tallies: dict[str, Tally] = {}
+    tallies: dict[str, ReasonSummary] = {}
     for refused in letters:
-        tally = tallies.setdefault(refused.letter.reason, Tally(refused))
+        tally = tallies.setdefault(refused.letter.reason, ReasonSummary(refused))
         tally.devices[refused.device] += 1
         if refused.time >= tally.newest.time:
             tally.newest = refused
     return dict(sorted(tallies.items(), key=lambda item: (-item[1].devices.total(), item[0])))
 
 
-def summary_lines(tallies: dict[str, Tally]) -> Iterator[str]:
+def summary_lines(tallies: dict[str, ReasonSummary]) -> Iterator[str]:
     for index, (reason, tally) in enumerate(tallies.items()):
         if index:
             yield ""
@@ -51,7 +51,7 @@ def summary_lines(tallies: dict[str, Tally]) -> Iterator[str]:
         yield f"  remedy    {tally.remedy}"
 
 
-def letter_line(refused: Refused) -> str:
+def letter_line(refused: RefusedRecord) -> str:
     return printable(
         f"{refused.position:<12} {format_time(refused.time)}  {refused.letter.reason}  "
         f"{_name(refused.device)}  {refused.letter.detail}"

@@ -42,18 +42,21 @@ def samples(
     rate_hz: float | None,
     offsets_s: ArrayLike | None,
     unit: str,
+    on_change: bool,
 ) -> Regular | Irregular:
     start = _seconds(time)
+    if on_change and rate_hz is not None:
+        raise _invalid("samples that come on change have no rate; pass offsets_s, not rate_hz")
     if offsets_s is not None:
         if rate_hz is not None:
             raise _invalid("both rate_hz and offsets_s are given; pass one")
         table = _table(axes | {"offsets_s": offsets_s})
-        return Irregular(start + table[:, 3], table[:, :3] * G_PER_UNIT[unit])
+        return Irregular(start + table[:, 3], table[:, :3] * G_PER_UNIT[unit], bool(on_change))
     values = _table(axes) * G_PER_UNIT[unit]
     if rate_hz is None:
         if len(values) > 1:
             raise _invalid("several samples need their times; pass rate_hz or offsets_s")
-        return Irregular(np.array([start]), values)
+        return Irregular(np.array([start]), values, bool(on_change))
     rate_hz = _number(rate_hz)
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise Refusal(

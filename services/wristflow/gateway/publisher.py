@@ -3,7 +3,6 @@
 import atexit
 import threading
 import time as clock
-from collections import defaultdict
 from contextlib import suppress
 from typing import Self
 
@@ -14,21 +13,18 @@ from wristflow.cluster.security import Security
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.gateway import arguments
 from wristflow.gateway.arguments import Time
-from wristflow.gateway.batching import Batch
-from wristflow.gateway.cutting import encode, pieces
+from wristflow.gateway.batching import PacketRun, encode, pieces
 from wristflow.messages.encode import encode_control
-from wristflow.messages.fields import check_device_id, check_timezone, format_time, quoted
+from wristflow.messages.fields import check_device_id, check_timezone, quoted
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.messages.records import Control
-from wristflow.signal.chunks import Chunk, Regular
-from wristflow.signal.rates import Pace
-
-_JITTER_S = 0.5
-"""By how much the stamp of an evenly sampled packet may be off. The workers absorb as much."""
+from wristflow.signal.chunks import Chunk
 
 
 class Publisher:
-    """Sends devices' data to Kafka, batched, keyed and in order. Threads may share one.
+    """Sends devices' data to Kafka, batched and keyed. Threads may share one.
+
+    Packets may be sent in any order, and go out in the order in which they were sent.
 
     Data that the workers would refuse raises `Refusal`; none of it is sent, and the publisher
     can go on. If Kafka does not confirm a record within `timeout_s`, the next call raises
@@ -56,9 +52,7 @@ class Publisher:
         self._binary = binary
         self._linger_s = linger_s
         self._lock = threading.Lock()
-        self._batches: dict[str, Batch] = {}  # In the order in which they fall due.
-        self._newest_start: dict[str, float] = {}
-        self._paces: defaultdict[str, Pace] = defaultdict(Pace)
+        self._batches: dict[str, PacketRun] = {}  # In the order in which they fall due.
         self._closed = threading.Event()
         threading.Thread(target=self._send_when_due, name="wristflow-linger", daemon=True).start()
         atexit.register(self.close)
@@ -86,13 +80,17 @@ class Publisher:
         offsets_s: ArrayLike | None = None,
         unit: str = "g",
         timezone: str | None = None,
+        on_change: bool = False,
     ) -> None:
         """Send raw samples: lists of any length with `rate_hz` or `offsets_s`, or one sample.
 
         `time` is that of the first: Unix time, RFC 3339, or a datetime with a time zone.
+        `on_change` says that the device leaves out samples that repeat the one before.
         """
         unit = arguments.unit_named(unit)
-        chunk = arguments.samples(time, {"x": x, "y": y, "z": z}, rate_hz, offsets_s, unit)
+        chunk = arguments.samples(
+            time, {"x": x, "y": y, "z": z}, rate_hz, offsets_s, unit, on_change
+        )
         self._accept(device_id, chunk, unit, timezone)
 
     def send_counts(
@@ -146,15 +144,10 @@ class Publisher:
             check_values(piece, unit)
         with self._lock:
             self._delivery.check()
-            newest = self._newest_start.get(device_id, chunk.start)
-            _check_oldest_first(device_id, chunk, newest)
-            for piece in pieces(chunk):
-                self._paces[device_id].check(piece)
-            self._newest_start[device_id] = max(newest, chunk.start)
             batch = self._batches.get(device_id)
             if batch is None or not batch.take(chunk, timezone):
                 self._release(device_id)
-                batch = Batch(chunk, timezone, clock.monotonic() + self._linger_s)
+                batch = PacketRun(chunk, timezone, clock.monotonic() + self._linger_s)
                 self._batches[device_id] = batch
             if batch.is_full or not self._linger_s:
                 self._release(device_id)
@@ -164,9 +157,6 @@ class Publisher:
         with self._lock:
             self._release(device_id)
             self._delivery.send(device_id.encode(), encode_control(device_id, control))
-            if control == "forget":
-                self._newest_start.pop(device_id, None)
-                self._paces.pop(device_id, None)
 
     def _release(self, device_id: str) -> None:
         if batch := self._batches.pop(device_id, None):
@@ -183,18 +173,6 @@ class Publisher:
                         if batch.due > now:
                             break
                         self._release(device_id)
-
-
-def _check_oldest_first(device_id: str, chunk: Chunk, newest: float) -> None:
-    if chunk.start < newest - (_JITTER_S if isinstance(chunk, Regular) else 0):
-        raise Refusal(
-            Reason.LATE,
-            f"{quoted(device_id)}: data from {format_time(chunk.start)} is "
-            f"{newest - chunk.start:,.3f} s older than an earlier packet, dated "
-            f"{format_time(newest)}; send each device's data oldest first. If that date was "
-            "wrong, go on with data from after it, or call forget(), which erases the device's "
-            "history and labels",
-        )
 
 
 def _check_id(device_id: object) -> None:

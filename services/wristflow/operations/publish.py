@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from wristflow.cluster.producer import Delivery
 from wristflow.errors import Refusal, WristflowError
-from wristflow.gateway.cutting import encode, pieces
+from wristflow.gateway.batching import encode, pieces
 from wristflow.messages.encode import encode_control
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.recordings import Recording

@@ -1,22 +1,28 @@
-"""Reads the dead letters that a user asks for, each once."""
+"""Reads the dead letters that a user asks for, each once, and sends them again."""
 
 import logging
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import NamedTuple
 
 from wristflow.cluster.consumer import RawRecord, TopicReader
 from wristflow.cluster.partitioning import home_partition
+from wristflow.cluster.producer import Delivery
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import require_topic
 from wristflow.messages.dead_letters import DeadLetter
+from wristflow.messages.limits import MAX_ID_BYTES, MAX_RECORD_BYTES
 from wristflow.operations.forget import forgotten_in
 
 log = logging.getLogger(__name__)
 
+_LARGEST = MAX_RECORD_BYTES + MAX_ID_BYTES
 
-class Refused(NamedTuple):
+
+class RefusedRecord(NamedTuple):
     """A dead letter, with its original decoded."""
 
     letter: DeadLetter
@@ -32,7 +38,7 @@ class Refused(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
+class LetterFilter:
     """An empty field chooses all."""
 
     reasons: Collection[str] = ()
@@ -40,7 +46,7 @@ class Choice:
     positions: Collection[str] = ()
     since: float | None = None
 
-    def takes(self, refused: Refused) -> bool:
+    def takes(self, refused: RefusedRecord) -> bool:
         return (
             (not self.reasons or refused.letter.reason in self.reasons)
             and (not self.devices or refused.device in self.devices)
@@ -49,7 +55,7 @@ class Choice:
         )
 
 
-def chosen_letters(cluster: Cluster, choice: Choice) -> Iterator[Refused]:
+def chosen_letters(cluster: Cluster, choice: LetterFilter) -> Iterator[RefusedRecord]:
     """Delivery is at least once, so the topic may hold one refusal several times."""
     seen: set[tuple[str, int, int]] = set()
     unreadable = 0
@@ -68,7 +74,7 @@ def chosen_letters(cluster: Cluster, choice: Choice) -> Iterator[Refused]:
         log.warning("left out %d records that are no dead letters", unreadable)
 
 
-def not_forgotten(cluster: Cluster, choice: Choice) -> Iterator[Refused]:
+def not_forgotten(cluster: Cluster, choice: LetterFilter) -> Iterator[RefusedRecord]:
     """The chosen letters, but none from before its device was forgotten."""
     oldest: dict[str, float] = {}
     for refused in chosen_letters(cluster, choice):
@@ -93,9 +99,36 @@ def not_forgotten(cluster: Cluster, choice: Choice) -> Iterator[Refused]:
         log.warning("left out %d dead letters of forgotten devices", left_out)
 
 
-def _decode(record: RawRecord) -> Refused | None:
+def resend(cluster: Cluster, letters: Iterable[RefusedRecord]) -> tuple[Counter[str], int]:
+    """How many were sent for each reason, and how many cannot be.
+
+    A record that was resent and refused again has two dead letters, and is sent once.
+    """
+    sent: Counter[str] = Counter()
+    unsendable = 0
+    contents: set[bytes] = set()
+    deliveries: dict[str, Delivery] = {}
+    with ExitStack() as stack:
+        for refused in letters:
+            topic, key, value = refused.letter.topic, refused.key, refused.value
+            # Whoever can write a dead letter must not get to write elsewhere through us.
+            ours = topic in (cluster.topics.samples, cluster.topics.windows)
+            if not (ours and value) or len(value) + len(key or b"") > _LARGEST:
+                unsendable += 1
+                continue
+            content = blake2b(repr((topic, key)).encode() + value, digest_size=16).digest()
+            if content not in contents:
+                contents.add(content)
+                if topic not in deliveries:
+                    deliveries[topic] = stack.enter_context(Delivery(cluster, topic))
+                deliveries[topic].send(key, value)
+                sent[refused.letter.reason] += 1
+    return sent, unsendable
+
+
+def _decode(record: RawRecord) -> RefusedRecord | None:
     with suppress(ValueError):
         letter = DeadLetter.model_validate_json(record.value or b"")
         device = (record.key or letter.key or b"")[:1_000].decode(errors="replace")
-        return Refused(letter, record.time, device, letter.key, letter.value)
+        return RefusedRecord(letter, record.time, device, letter.key, letter.value)
     return None

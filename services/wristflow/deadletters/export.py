@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from wristflow.arrays import FloatArray
-from wristflow.deadletters.choosing import Refused
+from wristflow.deadletters.letters import RefusedRecord
 from wristflow.errors import Refusal, WristflowError
 from wristflow.messages.decode import decode_sample
 from wristflow.signal.chunks import Chunk, Counts, Irregular
@@ -38,7 +38,7 @@ class Export:
     records: list[_Spooled] = field(default_factory=list)
 
 
-def export(letters: Iterable[Refused], target: Path) -> list[Export]:
+def export(letters: Iterable[RefusedRecord], target: Path) -> list[Export]:
     """`target` is a `.csv` file, or a folder for any number of them. Nothing is overwritten."""
     with tempfile.TemporaryFile() as spool:  # Weeks of raw signal would not fit in memory.
         exports = _gather(letters, spool)
@@ -56,7 +56,7 @@ def export(letters: Iterable[Refused], target: Path) -> list[Export]:
     return exports
 
 
-def _gather(letters: Iterable[Refused], spool: IO[bytes]) -> list[Export]:
+def _gather(letters: Iterable[RefusedRecord], spool: IO[bytes]) -> list[Export]:
     exports: dict[tuple[str, str, float | None], Export] = {}
     unreadable = 0
     for refused in letters:
