@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
 
+from wristflow.results.standing import Rank
+
 UNKNOWN = "unknown"
 UnknownReason = Literal["low_coverage", "not_worn"]
 
@@ -85,9 +87,12 @@ class Prediction(WindowResult):
 
     def supersedes(self, earlier: "Prediction") -> bool:
         """Whether this replaces a result for the same window that was read before it."""
-        if self.model != earlier.model:  # Their revisions may count different things.
-            return self.final >= earlier.final
-        return (self.final, self.revision) >= (earlier.final, earlier.revision)
+        return rank_of(self).supersedes(rank_of(earlier))
+
+
+def rank_of(result: Window | Prediction) -> Rank:
+    maker = result.model if isinstance(result, Prediction) else result.fingerprint
+    return Rank(maker, result.final, result.revision, result.correction)
 
 
 class Forgotten(Message):

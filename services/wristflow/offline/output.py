@@ -13,7 +13,7 @@ from rich.cells import cell_len
 from wristflow.messages.fields import format_time
 from wristflow.messages.results import UNKNOWN, Prediction
 from wristflow.offline.labelling import Labelled
-from wristflow.results.days import Day, summarise
+from wristflow.results.days import DayTotals, FinalWindow, summarise
 from wristflow.signal.chunks import Counts
 from wristflow.text import not_a_formula, printable
 
@@ -44,7 +44,7 @@ class Writer:
 
     def _rows(self, result: Labelled) -> Iterator[Row]:
         if self._summary:
-            return (self._day(result.device_id, day) for day in summarise(result.predictions()))
+            return (self._day(result.device_id, day) for day in _days(result))
         return map(self._window, result.predictions())
 
     def _window(self, prediction: Prediction) -> Row:
@@ -60,7 +60,7 @@ class Writer:
             "model": prediction.model,
         }
 
-    def _day(self, device_id: str, day: Day) -> Row:
+    def _day(self, device_id: str, day: DayTotals) -> Row:
         return {
             "device_id": device_id,
             "date": day.date.isoformat(),
@@ -102,7 +102,7 @@ class Writer:
                     f"{day.coverage:.0%}",
                     *(f"{day.expected_s[name] / 3600:.1f}" for name in summed),
                 ]
-                for day in summarise(result.predictions())
+                for day in _days(result)
             ]
         else:
             names = ["window", "label", "probability", "coverage"]
@@ -110,6 +110,10 @@ class Writer:
         lines = _aligned([names, *rows], text_columns=1 if self._summary else 2)
         title = printable(f"{result.device_id}: times in {zone}, model {first.model}")
         self._out.write("\n".join([*([""] if self._begun else []), title, *lines, ""]))
+
+
+def _days(result: Labelled) -> list[DayTotals]:
+    return summarise(map(FinalWindow.of, result.predictions()))
 
 
 def _hours(label: str) -> str:

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.offline.labelling import Labelled
-from wristflow.results.days import Day, pieces, summarise
+from wristflow.results.days import DayTotals, FinalWindow, pieces, summarise
 from wristflow.text import printable
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -41,7 +41,7 @@ def check_path(path: Path) -> None:
 
 def plot_days(results: Sequence[Labelled], classes: Sequence[str], path: Path) -> None:
     """A panel for each device; in a PDF, a page."""
-    panels = [(result, summarise(result.predictions())) for result in results]
+    panels = [(result, summarise(map(FinalWindow.of, result.predictions()))) for result in results]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
         if path.suffix.lower() == ".pdf":
@@ -54,7 +54,7 @@ def plot_days(results: Sequence[Labelled], classes: Sequence[str], path: Path) -
             _figure(panels, classes).savefig(path, dpi=110)
 
 
-def _figure(panels: list[tuple[Labelled, list[Day]]], classes: Sequence[str]) -> Figure:
+def _figure(panels: list[tuple[Labelled, list[DayTotals]]], classes: Sequence[str]) -> Figure:
     columns = 1 if len(panels) < 4 else 2
     heights = [
         max(len(days) for _, days in panels[first : first + columns])
@@ -89,12 +89,12 @@ def _hour(moment: float, zone: ZoneInfo) -> float:
     return local.hour + local.minute / 60 + local.second / 3600
 
 
-def _draw(axes: Axes, result: Labelled, days: list[Day], colours: dict[str, str]) -> None:
+def _draw(axes: Axes, result: Labelled, days: list[DayTotals], colours: dict[str, str]) -> None:
     zone = ZoneInfo(days[0].timezone)
     bars: dict[tuple[date, str], list[tuple[float, float]]] = {}
     for prediction in result.predictions():
         colour = _UNKNOWN[prediction.reason][1] if prediction.reason else colours[prediction.label]
-        for today, start, stop in pieces(prediction):
+        for today, start, stop in pieces(*FinalWindow.of(prediction)[:3]):
             bar = (_hour(start, zone), (stop - start) / 3600)
             bars.setdefault((today, colour), []).append(bar)
     rows = {day.date: row for row, day in enumerate(days)}
@@ -119,7 +119,7 @@ def _draw(axes: Axes, result: Labelled, days: list[Day], colours: dict[str, str]
     axes.spines[["top", "left", "right"]].set_visible(False)
 
 
-def _trace(result: Labelled, day: Day, zone: ZoneInfo) -> tuple[FloatArray, FloatArray]:
+def _trace(result: Labelled, day: DayTotals, zone: ZoneInfo) -> tuple[FloatArray, FloatArray]:
     """Heights from 0 to 1 by the wall clock. An hour that summer time repeats shows its peaks."""
     activity = result.activity
     step_h = activity.epoch_s / 3600 if activity else 24

@@ -1,1 +1,1 @@
-"""Pure rules on results: which one stands, and what a day adds up to."""
+"""Pure rules on results: which are valid, which one stands, and what a day adds up to."""

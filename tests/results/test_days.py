@@ -3,7 +3,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 from wristflow.messages.results import Prediction
-from wristflow.results.days import summarise
+from wristflow.results.days import FinalWindow, summarise
 
 
 def hours(start, labels, zone, coverage=1.0):
@@ -11,18 +11,20 @@ def hours(start, labels, zone, coverage=1.0):
     first = datetime.fromisoformat(start)
     names = {"o": "office", "n": "not_office", "-": "unknown"}
     return [
-        Prediction(
-            device_id="w1",
-            window_start=first + timedelta(hours=hour),
-            window_end=first + timedelta(hours=hour + 1),
-            timezone=zone,
-            final=True,
-            revision=60,
-            coverage=coverage,
-            reason="not_worn" if letter == "-" else None,
-            label=names[letter],
-            probabilities={},
-            model="m@00000000",
+        FinalWindow.of(
+            Prediction(
+                device_id="w1",
+                window_start=first + timedelta(hours=hour),
+                window_end=first + timedelta(hours=hour + 1),
+                timezone=zone,
+                final=True,
+                revision=60,
+                coverage=coverage,
+                reason="not_worn" if letter == "-" else None,
+                label=names[letter],
+                probabilities={},
+                model="m@00000000",
+            )
         )
         for hour, letter in enumerate(labels)
     ]
