@@ -116,6 +116,7 @@ def async_group_consumer(
     session_timeout_s: float = 10,
     offset_reset: str = "none",
     assignors: Sequence[object] = (),
+    fetch_wait_s: float = 0.1,
 ) -> AIOKafkaConsumer:
     """A member of `group`, by default the role's own. Its caller commits.
 
@@ -137,7 +138,7 @@ def async_group_consumer(
         request_timeout_ms=max(_REQUEST_TIMEOUT_MS, rebalance_ms + 5_000),
         metadata_max_age_ms=30_000,
         # A wait for idle partitions holds up the next fetch for the busy ones.
-        fetch_max_wait_ms=100,
+        fetch_max_wait_ms=round(fetch_wait_s * 1000),
         max_partition_fetch_bytes=2**20,
         fetch_max_bytes=2**24,
     )

@@ -49,7 +49,11 @@ def topic_settings(cluster: Cluster) -> dict[str, dict[str, str]]:
         topics.ticks: kept(_HOUR_MS) | {_TIMESTAMPS: "LogAppendTime", "segment.ms": str(_HOUR_MS)},
         # The later entry wins, also between partitions, so one clock must stamp them all.
         topics.diaries: kept(400 * _DAY_MS) | {_TIMESTAMPS: "LogAppendTime"},
-        topics.tokens: {_CLEANUP: "compact", _SIZE: str(MAX_MESSAGE_BYTES)},
+        topics.tokens: {
+            _CLEANUP: "compact",
+            _TIMESTAMPS: "LogAppendTime",
+            _SIZE: str(MAX_MESSAGE_BYTES),
+        },
         # The open segment is never compacted and recovery reads all of it, so it is kept small.
         topics.changelog: {
             _CLEANUP: "compact",
@@ -104,6 +108,13 @@ def optional_topics(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> dict[st
     """
     with _admin(cluster, wait_s, "look for the topics") as (admin, _):
         return _visible(admin, _optional(cluster))
+
+
+def topic_ids(cluster: Cluster, names: list[str], wait_s: float = 0) -> dict[str, str]:
+    """Of those that exist. A topic that was deleted and recreated has another id."""
+    with _admin(cluster, wait_s, "look for the topics") as (admin, _):
+        found = admin.describe_topics(names)
+    return {topic["name"]: str(topic.get("topic_id")) for topic in found if topic["partitions"]}
 
 
 def note_source(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> None:

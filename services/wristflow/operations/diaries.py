@@ -1,0 +1,95 @@
+"""Turns the bad records of the diaries topic into dead letters. Its readers only skip them."""
+
+import asyncio
+import logging
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from wristflow.cluster.aiokafka_patches import (
+    abandon,
+    close_consumer,
+    partitions_of,
+    pass_over_bad_headers,
+)
+from wristflow.cluster.clients import async_consumer, async_group_consumer, async_producer
+from wristflow.cluster.settings import MAX_ORIGINAL_BYTES, Cluster
+from wristflow.errors import Refusal
+from wristflow.messages.dead_letters import DeadLetter
+from wristflow.messages.diaries import decode_diary
+from wristflow.messages.limits import MAX_ID_BYTES
+from wristflow.runtime import metrics
+
+log = logging.getLogger(__name__)
+
+ROLE = "diaries"
+
+_RETRY_S = 10.0
+
+
+async def refuse_bad_entries(cluster: Cluster) -> None:
+    """Until cancelled, through any failure. All who run it share one group, and so the work."""
+    told = False
+    while True:
+        # In a task apart, a client's stray CancelledError cannot pass for the order to stop.
+        [outcome] = await asyncio.gather(_check(cluster), return_exceptions=True)
+        if isinstance(outcome, KafkaError) and "Authorization" in repr(outcome):
+            if not told:
+                log.warning(
+                    "bad diary entries get no dead letters (%s); grant the ACLs in "
+                    "docs/security.md",
+                    type(outcome).__name__,
+                )
+            told = True
+        elif outcome is not None and not isinstance(
+            outcome, KafkaError | OSError | asyncio.CancelledError
+        ):
+            log.error("a bug, in the check of diary entries", exc_info=outcome)
+        await asyncio.sleep(_RETRY_S)
+
+
+async def _check(cluster: Cluster) -> None:
+    if not await _has_diaries(cluster):
+        return
+    pass_over_bad_headers()
+    consumer = async_group_consumer(cluster, ROLE, offset_reset="earliest", fetch_wait_s=1)
+    producer = async_producer(cluster, ROLE)
+    try:
+        consumer.subscribe([cluster.topics.diaries])
+        await producer.start()
+        await consumer.start()
+        while True:
+            fetched = await consumer.getmany(timeout_ms=5_000, max_records=200)
+            for records in fetched.values():
+                for record in records:
+                    try:
+                        decode_diary(record.key, record.value)
+                    except Refusal as refusal:
+                        await _refuse(producer, cluster.topics.dead_letters, refusal, record)
+            if fetched:
+                await consumer.commit()
+    finally:
+        await close_consumer(consumer)
+        await abandon(producer)
+
+
+async def _has_diaries(cluster: Cluster) -> bool:
+    """To subscribe to a topic that is missing could create it, with the wrong settings."""
+    consumer = async_consumer(cluster, ROLE)
+    try:
+        await consumer.start()
+        return bool(await partitions_of(consumer, [cluster.topics.diaries]))
+    finally:
+        await close_consumer(consumer)
+
+
+async def _refuse(producer: AIOKafkaProducer, topic: str, refusal: Refusal, record: Any) -> None:
+    letter = DeadLetter.of(
+        refusal, record.topic, record.partition, record.offset, record.key, record.value
+    )
+    key = record.key if record.key and len(record.key) <= MAX_ID_BYTES else None
+    if len(record.key or b"") + len(record.value or b"") > MAX_ORIGINAL_BYTES:
+        letter = letter.model_copy(update={"key_base64": None, "value_base64": None})
+    await producer.send_and_wait(topic, letter.encode(), key)
+    metrics.DEAD_LETTERS.labels(ROLE, refusal.reason.value).inc()
