@@ -33,6 +33,8 @@ def choose(counts_folder, raw_folder):
         ("raw", {"window_s": 60, "epoch_s": 5}, ("office", 60, 5, None)),
         ("raw, long labels", {"window_s": 600, "rate_hz": 10}, ("scrts", 600, None, 10)),
         ("raw", {"signal": "counts"}, ("office", 120, 2, None)),
+        ("raw", {"method": "posture"}, ("posture", 60, 2, None)),
+        ("raw, long labels", {"method": "posture"}, ("posture", 3_600, 60, None)),
     ],
 )
 def test_what_is_not_given_follows_from_the_recordings_and_labels(choose, kind, given, expected):
@@ -53,8 +55,33 @@ def test_what_is_not_given_follows_from_the_recordings_and_labels(choose, kind, 
         ("raw", {"window_s": 3_600}, "use a shorter --window"),
         ("raw", {"method": "office", "signal": "raw"}, "reads counts only"),
         ("raw", {"seed": 2**40}, "--seed"),
+        ("counts", {"method": "posture"}, "holds counts, not raw signal; use --method office"),
+        ("raw", {"method": "posture", "signal": "raw"}, "leave out --signal"),
+        ("raw", {"method": "posture", "options": {"cut_points": "freedson"}}, "use --states"),
     ],
 )
 def test_choices_that_cannot_work_are_refused_in_one_line(choose, kind, given, words):
     with pytest.raises(WristflowError, match=words):
         choose(kind, given)
+
+
+@pytest.mark.parametrize(
+    ("given", "advice"),
+    [
+        ({}, ["Try --method activity"]),
+        ({"window_s": 60}, ["Try --method posture"]),
+        ({"method": "scrts"}, []),
+        ({"method": "posture"}, ["These labels are short"]),
+        ({"method": "posture", "options": {"history": "none", "clock": False}}, []),
+    ],
+)
+def test_raw_signal_is_pointed_to_the_recipe_that_suits(raw_folder, given, advice):
+    dataset = load_dataset(raw_folder)
+    choose_settings(dataset, **given)
+    assert [note.replace(".", ":").split(":")[0] for note in dataset.notes] == advice
+
+
+def test_counts_get_no_such_advice(counts_folder):
+    dataset = load_dataset(counts_folder)
+    choose_settings(dataset)
+    assert dataset.notes == []

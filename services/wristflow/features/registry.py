@@ -7,6 +7,7 @@ from wristflow.errors import WristflowError
 from wristflow.features.clock import ClockContext
 from wristflow.features.histogram import Histogram
 from wristflow.features.history import HistoryContext
+from wristflow.features.posture import PostureMethod
 from wristflow.features.protocol import Context, Method, Shape
 from wristflow.features.sax import Sax
 from wristflow.features.scrts import ScrtsMethod
@@ -20,6 +21,7 @@ METHODS: dict[str, Callable[[Mapping[str, Any], Shape], Method]] = {
     "sax": Sax,
     "timedomain": TimeDomain,
     "swem": Swem,
+    "posture": PostureMethod,
 }
 
 CONTEXTS: dict[str, Callable[[Shape], Context]] = {

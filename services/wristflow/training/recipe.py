@@ -85,7 +85,7 @@ class Recipe(ABC, Generic[_Options]):
 
     signals: ClassVar[tuple[Signal, ...]] = ("counts", "raw")
     context: tuple[str, ...] = ()
-    """Contexts whose columns follow the method's. A recipe with any reads counts only."""
+    """Contexts whose columns follow the method's. The history needs counts."""
     overlap: int = 1
     """Unless the user says otherwise, this many training windows start within one's length."""
     gains: tuple[float, ...] = ()
@@ -110,6 +110,11 @@ class Recipe(ABC, Generic[_Options]):
                 ) from None
             cause = first["msg"].removeprefix("Value error, ")
             raise WristflowError(f"the setting {name!r} is wrong: {cause}") from None
+
+    @property
+    def reads_order(self) -> bool:
+        """Whether its classifier can tell when a window came, or what came before it."""
+        return False
 
     @abstractmethod
     def params(self, windows: FloatArray, seed: int) -> dict[str, Any]:

@@ -23,6 +23,20 @@ _WINDOWS_S = (3_600, 1_800, 900, 600, 300, 120, 60)
 _EPOCHS_S = (60, 30, 15, 10, 5, 2, 1)
 _ENOUGH_EPOCHS = 30
 _FLAGS = {"window_s": "--window", "epoch_s": "--epoch", "rate_hz": "--model-rate"}
+_SHORT_LABEL_S = 1_800
+
+_USE_ACTIVITY = (
+    "Try --method activity: the default reads only the magnitude of raw signal, and on public "
+    "data of short activities it scores 71% where activity scores 88%"
+)
+_USE_POSTURE = (
+    "Try --method posture: these recordings hold raw signal, and the default reads neither the "
+    "forearm's angle nor quick hand movement"
+)
+_MIND_THE_SCRIPT = (
+    "These labels are short. If everyone followed one script, the history and the clock learn its "
+    "order and flatter the scores; then add --set history=none --set clock=false"
+)
 
 
 class TrainingSettings(BaseModel):
@@ -99,21 +113,30 @@ def choose_settings(
     firsts = {source.path.name: _first_chunk(source) for source in dataset.sources}
     epochs_s = {name: first.epoch_s for name, first in firsts.items() if isinstance(first, Counts)}
     possible = named.signals if named else Recipe.signals
+    if "posture" in possible:
+        if signal or rate_hz:
+            raise WristflowError(
+                "posture makes its own epochs; leave out --signal and --model-rate"
+            )
+        signal = "posture"
     signal = signal or ("raw" if rate_hz else "counts" if epoch_s else None)
     if signal is None and (epochs_s or "raw" not in possible):
         signal = "counts"
-    if signal == "raw" and epochs_s:
-        raise WristflowError(
-            f"{next(iter(epochs_s))} holds counts, not raw signal; leave out --signal and "
-            "--model-rate"
+    if signal != "counts" and epochs_s:
+        way_out = (
+            "use --method office" if signal == "posture" else "leave out --signal and --model-rate"
         )
+        raise WristflowError(f"{next(iter(epochs_s))} holds counts, not raw signal; {way_out}")
+    usual_s = _usual_label_s(dataset)
     if window_s is None:
-        window_s = _window_s(dataset, signal, (named or Recipe).raw_window_s)
+        window_s = _window_s(usual_s, signal, (named or Recipe).raw_window_s)
     signal = signal or ("raw" if window_s < RAW_BELOW_S else "counts")
     if signal not in possible:
         raise WristflowError(f"the method {method} reads {possible[0]} only; choose another")
+    if method is None and not epochs_s:
+        dataset.notes.append(_USE_POSTURE if window_s >= 60 else _USE_ACTIVITY)
     method = method or DEFAULT_RECIPES[signal]
-    if signal == "counts":
+    if signal != "raw":
         epoch_s = _epoch_s(epoch_s, window_s, epochs_s)
     elif rate_hz is None:
         usual_hz = round(median(map(_rate_hz, firsts.values())))
@@ -135,6 +158,8 @@ def choose_settings(
         first = error.errors()[0]
         flags = "".join(f"{_FLAGS.get(str(name), f'--{name}')}: " for name in first["loc"][:1])
         raise WristflowError(flags + first["msg"].removeprefix("Value error, ")) from None
+    if signal == "posture" and recipe.reads_order and usual_s < _SHORT_LABEL_S:
+        dataset.notes.append(_MIND_THE_SCRIPT)
     resolved = {
         # Defaults are written out, so that the stored settings outlive a change to them.
         "options": recipe.options.model_dump(mode="json"),
@@ -158,16 +183,19 @@ def _rate_hz(chunk: Chunk) -> float:
     return 1 / float(np.median(steps_s[steps_s > 0])) if steps_s.any() else 30.0
 
 
-def _window_s(dataset: Dataset, signal: Signal | None, raw_window_s: int) -> int:
-    """An hour for a diary of hours; less where a usual label would not fill half of one."""
+def _usual_label_s(dataset: Dataset) -> float:
     runs_s = []
     for spans in dataset.diary.values():
         for before, span in zip([None, *spans], spans, strict=False):
             if before is None or (before.end, before.label) != (span.start, span.label):
                 runs_s.append(0.0)
             runs_s[-1] += span.end - span.start
-    usual_s = median(runs_s)
-    if signal == "raw" or (signal is None and usual_s < 1_800):
+    return median(runs_s)
+
+
+def _window_s(usual_s: float, signal: Signal | None, raw_window_s: int) -> int:
+    """An hour for a diary of hours; less where a usual label would not fill half of one."""
+    if signal == "raw" or (signal != "counts" and usual_s < _SHORT_LABEL_S):
         return raw_window_s
     return next((length for length in _WINDOWS_S if length <= usual_s), _WINDOWS_S[-1])
 

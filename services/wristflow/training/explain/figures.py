@@ -86,10 +86,11 @@ def _head(row: SubFigure, text: str) -> None:
 
 def _draw_signal(row: SubFigure, classes: Classes, comparison: Comparison) -> None:
     spec, levels, axes = classes.spec, classes.picture.levels, row.subplots()
-    magnitudes = np.linalg.norm(comparison.subject.values, axis=1)
+    values = comparison.subject.values
+    magnitudes = np.linalg.norm(values, axis=1) if spec.signal == "raw" else values[:, 0]
     unit_s, unit = (60, "minutes") if spec.window_s >= 300 else (1, "seconds")
     times = np.arange(len(magnitudes) + 1) * spec.step_s / unit_s
-    if spec.signal == "counts":
+    if spec.signal != "raw":
         axes.stairs(magnitudes, times, color=INK, baseline=None, linewidth=1.2)
         # Counts span orders of magnitude, and on a plain scale the lowest states would vanish.
         axes.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
@@ -101,7 +102,7 @@ def _draw_signal(row: SubFigure, classes: Classes, comparison: Comparison) -> No
         edges = [min(low, levels[0]), *levels, max(high, levels[-1])]
         for index, band in enumerate(pairwise(edges)):
             axes.axhspan(*band, color="#eef1f4" if index % 2 else "white", zorder=0)
-        if spec.signal == "counts":
+        if spec.signal != "raw":
             axes.set_yticks(levels, [number(level) for level in levels])
             middles = [((below**0.5 + above**0.5) / 2) ** 2 for below, above in pairwise(edges)]
             for state, middle in enumerate(middles, 1):

@@ -69,7 +69,7 @@ def mark(axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
 
 
 def unit_of(spec: FeatureSpec) -> str:
-    return "counts per minute" if spec.signal == "counts" else "g"
+    return "g" if spec.signal == "raw" else "counts per minute"
 
 
 def number(value: float) -> str:

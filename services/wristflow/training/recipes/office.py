@@ -4,13 +4,14 @@ benchmarks/office.py makes and measures the choices here; docs/model-card.md has
 """
 
 from dataclasses import replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from wristflow.arrays import Mask
 from wristflow.features.clock import ClockContext
 from wristflow.features.history import HistoryContext, without_past
+from wristflow.features.spec import Signal
 from wristflow.training.classifiers.boosted import Boosted
 from wristflow.training.classifiers.columns import Selected
 from wristflow.training.classifiers.guarded import Capped, Either
@@ -41,9 +42,17 @@ class OfficeRecipe(ScrtsRecipe):
 
     options_type = OfficeOptions
     options: OfficeOptions
-    signals = ("counts",)
+    signals: ClassVar[tuple[Signal, ...]] = ("counts",)
     context = ("history", "clock")
-    gains = (0.7, 1.4)
+    gains: tuple[float, ...] = (0.7, 1.4)
+
+    @property
+    def reads_clock(self) -> bool:
+        return True
+
+    @property
+    def reads_order(self) -> bool:
+        return self.reads_clock or self.options.history != "none"
 
     def fit(self, examples: Examples, seed: int) -> Classifier:
         groups = HISTORY_GROUPS[self.options.history]
@@ -57,7 +66,8 @@ class OfficeRecipe(ScrtsRecipe):
 
         classifier = fit_without([*unread, *ClockContext.columns], learned)
         zoned = learned.rows(learned.features[:, known] == 1)
-        if len(np.unique(zoned.labels[_originals(zoned)])) == len(examples.classes):
+        zoned_classes = len(np.unique(zoned.labels[_originals(zoned)]))
+        if self.reads_clock and zoned_classes == len(examples.classes):
             classifier = Either(known, fit_without(unread, zoned), classifier)
         lively = np.array([examples.columns.index(name) for name in ("now_active", "now_vigorous")])
         return Capped(classifier, examples.rows(_originals(examples)), lively)

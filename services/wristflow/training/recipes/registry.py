@@ -20,6 +20,7 @@ RECIPES = {
     "timedomain": "timedomain.TimeDomainRecipe",
     "swem": "swem.SwemRecipe",
     "activity": "activity.ActivityRecipe",
+    "posture": "posture.PostureRecipe",
 }
 
 DEFAULT_RECIPES = {"counts": "office", "raw": "scrts"}
