@@ -17,6 +17,8 @@ def missing(what):
 
 
 def need_data(relative=""):
+    if os.environ.get("WRISTFLOW_TEST_DATA") == "none":
+        pytest.skip("WRISTFLOW_TEST_DATA is none")
     path = DATA / relative
     if not path.exists():
         missing(f"the public data is absent ({relative}); set WRISTFLOW_TEST_DATA")
