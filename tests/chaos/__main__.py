@@ -9,6 +9,7 @@ import time
 import traceback
 from collections import Counter
 
+from tests.chaos.judge import judge
 from tests.chaos.rig import FAULTS, Rig
 
 # Of every 100 faults, in the order of FAULTS. Those that restart Java are slow, and so few.
@@ -24,6 +25,7 @@ def main():
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--session-timeout-s", type=float, default=3)
+    parser.add_argument("--model", choices=("office", "activity"), default="office")
     parser.add_argument("--only", default="", help="only faults whose name holds this text")
     options = parser.parse_args()
     deck = [name for name in Counter(_SHARES).elements() if options.only in name]
@@ -32,7 +34,8 @@ def main():
     random.Random(options.seed).shuffle(deck)
 
     began, survived = time.monotonic(), Counter()
-    with Rig(options.seed, nodes=3, each=2, session_timeout_s=options.session_timeout_s) as rig:
+    settings = {"session_timeout_s": options.session_timeout_s, "model": options.model}
+    with Rig(options.seed, nodes=3, each=2, **settings) as rig:
         try:
             for fault in itertools.islice(itertools.cycle(deck), options.faults):
                 fault_began = time.monotonic()
@@ -40,7 +43,7 @@ def main():
                 survived[fault] += 1
                 took_s = time.monotonic() - fault_began
                 print(f"{survived.total():4} {fault:36}{took_s:5.1f} s", file=sys.stderr)
-            verdict = rig.verdict()
+            verdict = judge(rig.finish(), rig.model)
         except Exception:
             traceback.print_exc()
             for worker in rig.workers.started[-8:]:
@@ -51,8 +54,7 @@ def main():
     for fault in FAULTS:
         print(f"  {fault:36}{survived[fault]:4}")
     print(f"faults survived: {survived.total()} of {options.faults}")
-    for name, count in vars(verdict).items():
-        print(f"{name.replace('_', ' ')}: {count}")
+    print(verdict)
     if rig.resume_times_s:
         print(
             f"labels resumed after a kill, with a second worker up: {_seconds(rig.resume_times_s)}"

@@ -1,33 +1,36 @@
-"""The load that runs all through the faults, and the check of what came of it."""
+"""The load that runs all through the faults."""
 
 import contextlib
-import itertools
-import json
 import threading
-import time
-from collections import Counter
-from dataclasses import dataclass
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaTimeoutError
 
-from tests.support.fleet import control, hours_of_counts, offline, unruly
-from tests.support.kafka import consume
-from tests.support.workers import messages, wait_until
+from tests.chaos.senders import COUNTS_FORMS, RAW_FORMS, Wearer, gateway
 from wristflow.cluster.partitioning import home_partition
 
-PROGRESS_KEY = b"\xffprogress"
+ORDERLY = "orderly"
+"""Starts the ids of devices whose data never comes late, and so must never be corrected."""
+
+
+def forms_for(spec):
+    return RAW_FORMS if spec.signal == "raw" else COUNTS_FORMS + RAW_FORMS
 
 
 class Load:
-    """Unruly devices, of which every third sends to another partition than its home."""
+    """Four gateways for each form. One is orderly, and a third miss their home partition."""
 
-    def __init__(self, cluster, seed, devices=18, records_per_s=60):
-        self._cluster, self._pause_s = cluster, devices / records_per_s
+    def __init__(self, cluster, spec, seed, records_per_s=60):
+        self._cluster, self._spec = cluster, spec
+        self._wearers = [
+            Wearer(f"{'unruly' if index % 4 else ORDERLY}-{form}-{index}", form, 100 * seed + index)
+            for index, form in enumerate(form for form in forms_for(spec) for _ in range(4))
+        ]
         self._streams = {
-            f"w{index}": unruly(f"w{index}", 1_000 * seed + index, raw=index % 2)
-            for index in range(devices)
+            each.device: gateway(each, spec.window_s, each.device.startswith(ORDERLY))
+            for each in self._wearers
         }
+        self._pause_s = len(self._wearers) / records_per_s
         self._astray = set(list(self._streams)[::3])
         self._producer = KafkaProducer(
             **cluster.client_settings(),
@@ -52,121 +55,28 @@ class Load:
                 partition = (home_partition(key, count) + (key.decode() in self._astray)) % count
                 self._producer.send(self._cluster.topics.samples, value, key, partition=partition)
 
+    def send_windows(self, device, first, stop):
+        """A device's signal from the start of one window to that of another."""
+        wearer = Wearer(device, forms_for(self._spec)[0])
+        rows = [wearer.rows_in(each * self._spec.window_s) for each in (first, stop)]
+        self.send([wearer.record(*rows)])
+
+    def send_control(self, device, kind):
+        self.send([Wearer(device, "even").control(kind)])
+
     def leave(self, device):
-        """A wearer who sends some hours and then withdraws."""
-        self.send([*hours_of_counts(device, 0, 2.5), control(device, "forget")])
+        """A wearer who withdraws while a correction is due."""
+        for span in ((0, 0.5), (1.5, 12.5), (0.5, 1.5)):
+            self.send_windows(device, *span)
+        self.send_control(device, "forget")
 
     def finish(self):
         self._done.set()
         self._thread.join()
-        self.send(control(device, "close") for device in self._streams)
+        self.send(each.control("close") for each in self._wearers)
         self._producer.flush()
 
     def close(self):
         self._done.set()
         with contextlib.suppress(KafkaTimeoutError):
             self._producer.close(timeout=5)
-
-
-def saved_progress(cluster):
-    """Every committed progress record that the changelog still has, by partition."""
-    history = {}
-    for record in consume(cluster, cluster.topics.changelog, isolation_level="read_committed"):
-        if record.key == PROGRESS_KEY:
-            history.setdefault(record.partition, []).append(json.loads(record.value))
-    return history
-
-
-@dataclass
-class Verdict:
-    records: int
-    finals: int
-    repeats: int
-    finals_lost: int
-    finals_changed: int
-    """Published with other content than the offline path gives, or not in it at all."""
-
-    dead_letters: int
-    dead_letters_wrong: int
-    records_unaccounted: int
-    stale_checkpoints: int
-    forgotten_but_back: int
-
-    @property
-    def problems(self):
-        good = ("records", "finals", "repeats", "dead_letters")
-        return {name: count for name, count in vars(self).items() if count and name not in good}
-
-
-def judge(cluster, model):
-    """Hold all that the workers wrote against the offline path, once they have caught up."""
-
-    def settled():
-        samples, saved = consume(cluster, cluster.topics.samples), saved_progress(cluster)
-        ends = {record.partition: record.offset + 1 for record in samples}
-        if all(saved.get(p) and saved[p][-1]["next_offset"] == end for p, end in ends.items()):
-            return samples, saved
-        time.sleep(1)
-        return None
-
-    samples, saved = wait_until(settled, "the last checkpoint", timeout_s=180)
-    sent = [(record.key, record.value) for record in samples if not record.headers]
-    leavers = {key.decode() for key, value in sent if b'"forget"' in value}
-    expected = offline(model, [each for each in sent if each[0].decode() not in leavers])
-
-    windows = messages(cluster, cluster.topics.windows)
-
-    def scored(predictions):
-        return len(predictions) >= len(windows) and _last(predictions) == _last(windows)
-
-    try:
-        predictions = messages(cluster, cluster.topics.predictions, scored, timeout_s=60)
-    except AssertionError:
-        predictions = messages(cluster, cluster.topics.predictions)
-
-    lost = changed = repeats = 0
-    for results, wanted in ((windows, expected.windows), (predictions, expected.predictions)):
-        finals = [
-            ((each["device_id"], each["window_start"]), each)
-            for each in results
-            if each.get("final") and each["device_id"] not in leavers
-        ]
-        seen = {key for key, _ in finals}
-        lost += len(wanted.keys() - seen)
-        changed += sum(wanted.get(key) != each for key, each in finals)
-        repeats += len(finals) - len(seen)
-
-    keys = {(record.partition, record.offset): record.key for record in samples}
-    letters = {
-        (each["partition"], each["offset"], each["reason"])
-        for each in messages(cluster, cluster.topics.dead_letters)
-    }
-    refusals = Counter((keys[partition, offset], reason) for partition, offset, reason in letters)
-    outcomes = ("applied", "duplicates", "refused", "forwarded")
-    accounted = sum(history[-1][name] for history in saved.values() for name in outcomes)
-    last = _last(predictions)
-    return Verdict(
-        records=len(sent),
-        finals=len(expected.predictions),
-        repeats=repeats,
-        finals_lost=lost,
-        finals_changed=changed,
-        dead_letters=len(letters),
-        dead_letters_wrong=(refusals - expected.refusals).total()
-        + (expected.refusals - refusals).total(),
-        records_unaccounted=abs(len(samples) - accounted),
-        stale_checkpoints=sum(
-            later["next_offset"] < earlier["next_offset"]
-            for history in saved.values()
-            for earlier, later in itertools.pairwise(history)
-        ),
-        forgotten_but_back=sum(last.get(device) != "forgotten" for device in leavers),
-    )
-
-
-def _last(results):
-    """For each device, what its last message is about."""
-    return {
-        each["device_id"]: each.get("type") or (each["window_start"], each["revision"])
-        for each in results
-    }

@@ -10,8 +10,10 @@ from datetime import datetime
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from tests.chaos.load import Load, judge, saved_progress
-from tests.support.fleet import MONDAY, control, device_on_each_partition, hours_of_counts
+from tests.chaos.evidence import gather, saved_progress
+from tests.chaos.load import Load
+from tests.chaos.senders import START
+from tests.support.fleet import device_on_each_partition
 from tests.support.forks import Forks
 from tests.support.kafka import consume, fresh_cluster
 from tests.support.workers import Workers, wait_until
@@ -34,21 +36,21 @@ _EAGER_COMPACTION = {"segment.ms": "5000", "min.cleanable.dirty.ratio": "0.01"}
 class Rig:
     """Kafka, `each` workers of both roles, and a load. Every fault leaves it at that strength."""
 
-    def __init__(self, seed, *, nodes, each, session_timeout_s, partitions=4):
+    def __init__(self, seed, *, nodes, each, session_timeout_s, partitions=4, model="office"):
         self.random = random.Random(seed)
         self._nodes, self._each, self._partitions, self._seed = nodes, each, partitions, seed
         self._flags = ("--session-timeout-s", session_timeout_s, "--checkpoint-s", 1)
         self.alive = {role: [] for role in ROLES}
         self.stop_times_s, self.resume_times_s = [], []
         self._probes = device_on_each_partition("probe", partitions)
-        self._hour = 0
+        self._model_name, self._round = model, 0
 
     def __enter__(self):
         with ExitStack() as stack:
             self.kafka = stack.enter_context(LocalKafka(nodes=self._nodes, settings=_BROKER))
             self.workers = stack.enter_context(Workers(forks := Forks()))
             # A copy, so that training a model meanwhile does not spoil a long run.
-            self._model_path = shutil.copy(SHIPPED / "office.onnx", forks.scratch())
+            self._model_path = shutil.copy(SHIPPED / f"{self._model_name}.onnx", forks.scratch())
             self.model = load_model(self._model_path)
             self.cluster = cluster = fresh_cluster(self.kafka.brokers, self._partitions)
             ensure_topics(cluster, wait_s=60)
@@ -56,7 +58,7 @@ class Rig:
                 topic = ConfigResourceType.TOPIC, cluster.topics.changelog
                 admin.alter_configs([ConfigResource(*topic, _EAGER_COMPACTION)])
             self._refill()
-            self.load = Load(cluster, self._seed)
+            self.load = Load(cluster, self.model.spec, self._seed)
             stack.callback(self.load.close)
             self._labels = KafkaConsumer(
                 **cluster.client_settings(), fetch_max_wait_ms=100, reconnect_backoff_max_ms=500
@@ -74,16 +76,16 @@ class Rig:
 
     def suffer(self, fault):
         """Do one fault at a random moment, and wait until labels flow on every partition."""
-        self.load.leave(f"leaver{self._hour}")
+        self.load.leave(f"leaver{self._round}")
         time.sleep(self.random.random())
         FAULTS[fault](self)
         self._refill()
         self.labels_flow()
 
     def labels_flow(self):
-        self._hour += 1
+        self._round += 1
         for device in self._probes:
-            self.load.send(hours_of_counts(device, self._hour - 1, self._hour))
+            self.load.send_windows(device, self._round - 0.5, self._round + 0.5)
         waiting = set(self._probes)
 
         def labelled():
@@ -93,16 +95,18 @@ class Rig:
                 for label in (json.loads(each.value) for each in batch):
                     if label["device_id"] in waiting and label["final"]:
                         end = datetime.fromisoformat(label["window_end"]).timestamp()
-                        if end == MONDAY + 3_600 * self._hour:
+                        if end == START + self.model.spec.window_s * self._round:
                             waiting.remove(label["device_id"])
             return not waiting
 
         wait_until(labelled, "labels on every partition", timeout_s=180)
 
-    def verdict(self):
-        self.load.send(control(device, "close") for device in self._probes)
+    def finish(self):
+        """Close every device, and gather what was sent and published."""
+        for device in self._probes:
+            self.load.send_control(device, "close")
         self.load.finish()
-        return judge(self.cluster, self.model)
+        return gather(self.cluster)
 
     def _spawn(self, role):
         self.alive[role].append(
@@ -156,7 +160,7 @@ class Rig:
         victim = self._victim(role)
         victim.freeze()
         stand_in = None if self.alive[role] else self._spawn(role)
-        self.load.leave(f"leaver{self._hour}-while-frozen")
+        self.load.leave(f"leaver{self._round}-while-frozen")
         self.labels_flow()
         time.sleep(1.5)
         victim.wake()
