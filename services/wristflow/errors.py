@@ -26,6 +26,9 @@ class Reason(StrEnum):
     TOO_MANY_DEVICES = "too_many_devices"
     SPEC_MISMATCH = "spec_mismatch"
     INTERNAL_ERROR = "internal_error"
+    NOT_ALLOWED = "not_allowed"
+    NO_ACCELERATION = "no_acceleration"
+    BAD_AVRO = "bad_avro"
 
 
 REMEDIES: dict[Reason, str] = {
@@ -39,12 +42,15 @@ REMEDIES: dict[Reason, str] = {
     Reason.KEY_MISMATCH: "Use the device id, in UTF-8, as the record's key.",
     Reason.BAD_TIME: "Set the device's clock; send RFC 3339 with an offset, or Unix seconds.",
     Reason.IMPLAUSIBLE_VALUES: "State the unit that the values are really in: g, mg or m/s2.",
-    Reason.RATE_TOO_LOW: "Sample at 5 Hz or more, or send counts per epoch.",
+    Reason.RATE_TOO_LOW: "Sample at 3 Hz or more, or send counts per epoch.",
     Reason.INCOMPATIBLE_SIGNAL: "Send raw samples, or counts whose epoch divides the model's.",
-    Reason.LATE: "Send each device's data oldest first. Export these records to label them.",
+    Reason.LATE: "Upload sooner, or raise --revise-days. Export these records to label them.",
     Reason.TOO_MANY_DEVICES: "Raise the device limit, or forget unused devices; then resend.",
     Reason.SPEC_MISMATCH: "Give the windower and the scorer models with the same features.",
     Reason.INTERNAL_ERROR: "Report the detail as a bug; resend the record once it is fixed.",
+    Reason.NOT_ALLOWED: "Send only the data that the token, or the prefix, is for.",
+    Reason.NO_ACCELERATION: "Switch on the sensor that the detail names.",
+    Reason.BAD_AVRO: "Write Avro in the Confluent framing, with a schema that the registry has.",
 }
 
 
@@ -66,7 +72,7 @@ WARNING_REMEDIES: dict[SignalWarning, str] = {
         "rate_hz."
     ),
     SignalWarning.LOW_RATE: (
-        "The signal has under 5 samples a second, so quick movement is missed. Sample faster."
+        "The signal has under 6 sample times a second, so quick movement is missed. Sample faster."
     ),
     SignalWarning.BURSTS: (
         "Samples are stamped in bursts, as they arrive. Send the sensor's own times, or rate_hz."

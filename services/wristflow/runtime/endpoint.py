@@ -9,7 +9,12 @@ from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, disable_created_metrics, generate_latest
+from prometheus_client import (
+    CONTENT_TYPE_PLAIN_0_0_4,
+    CollectorRegistry,
+    disable_created_metrics,
+    generate_latest,
+)
 
 from wristflow.errors import WristflowError
 from wristflow.runtime.metrics import REGISTRY
@@ -35,7 +40,7 @@ class _Handler(BaseHTTPRequestHandler):
         path = self.path.partition("?")[0]
         status, kind = HTTPStatus.OK, "text/plain; charset=utf-8"
         if path == "/metrics":
-            kind, body = CONTENT_TYPE_PLAIN_0_0_4, generate_latest(REGISTRY)
+            kind, body = CONTENT_TYPE_PLAIN_0_0_4, generate_latest(self.server.registry)
         elif path in self.server.checks:
             problem = self.server.checks[path]()
             body = f"{problem or 'ok'}\n".encode()
@@ -58,7 +63,10 @@ class Endpoint(ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, host: str, port: int, health: Check, readiness: Check) -> None:
+    def __init__(
+        self, host: str, port: int, health: Check, readiness: Check, registry: CollectorRegistry
+    ) -> None:
+        self.registry = registry
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.checks = {"/healthz": health, "/readyz": readiness}
         super().__init__((host, port), _Handler)
@@ -68,11 +76,17 @@ class Endpoint(ThreadingTCPServer):
         """A client that hangs up is no fault of the worker."""
 
 
-def serve(host: str, port: int | None, health: Check, readiness: Check) -> Endpoint:
+def serve(
+    host: str,
+    port: int | None,
+    health: Check,
+    readiness: Check,
+    registry: CollectorRegistry = REGISTRY,
+) -> Endpoint:
     disable_created_metrics()  # type: ignore[no-untyped-call]
     for candidate in DEFAULT_PORTS if port is None else (port,):
         try:
-            endpoint = Endpoint(host, candidate, health, readiness)
+            endpoint = Endpoint(host, candidate, health, readiness, registry)
         except (OSError, TypeError) as error:
             if getattr(error, "errno", None) == errno.EADDRINUSE:
                 continue

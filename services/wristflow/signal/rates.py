@@ -45,3 +45,13 @@ def _too_low(finding: str) -> Refusal:
         Reason.RATE_TOO_LOW,
         f"{finding}; counts need {MIN_RATE_HZ:g} Hz or more, so sample faster or send counts",
     )
+
+
+def check_rate(chunk: Chunk) -> None:
+    """Samples with a time each are never refused: one alone shows no rate."""
+    if isinstance(chunk, Regular) and chunk.rate_hz < MIN_RATE_HZ:
+        raise Refusal(
+            Reason.RATE_TOO_LOW,
+            f"rate_hz is {chunk.rate_hz:g}; counts need {MIN_RATE_HZ:g} Hz or more, so sample "
+            "faster or send counts",
+        )
