@@ -1,9 +1,9 @@
 import json
-import os
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -12,11 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.docs import snippet
-from tests.support.kafka import consume, fresh_cluster
+from tests.support.kafka import consume, environment, fresh_cluster
 from wristflow import DeliveryError, Publisher, Refusal, WristflowError
 from wristflow.cluster.partitioning import home_partition
 from wristflow.cluster.topics import ensure_topics
 from wristflow.gateway.batching import encode, pieces
+from wristflow.localkafka import LocalKafka
 from wristflow.messages.decode import decode_sample
 from wristflow.signal.chunks import Irregular
 
@@ -34,9 +35,8 @@ def sent(cluster):
 
 def test_a_script_that_forgets_to_close_still_delivers(cluster):
     script = "import wristflow; wristflow.Publisher().send('w1', 1772438400, 0, 0, 980, unit='mg')"
-    subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | cluster.environment(), check=True
-    )
+    by_name = replace(cluster, brokers=cluster.brokers.replace("127.0.0.1", "localhost"))
+    subprocess.run([sys.executable, "-c", script], env=environment(by_name), check=True)
     assert [message["z"] for message in sent(cluster)] == [[0.98]]
 
 
@@ -165,6 +165,25 @@ def test_what_the_workers_would_refuse_raises_at_the_gateway(watched, change, li
     good = {"device_id": "w1", "time": START, "rate_hz": 30, **dict(zip("xyz", STILL, strict=True))}
     with pytest.raises(Refusal, match=line):
         watched.send(**good | change)
+
+
+@pytest.mark.slow
+def test_an_outage_is_waited_out_in_order_and_a_long_one_is_reported():
+    with LocalKafka() as kafka:
+        cluster = fresh_cluster(kafka.brokers)
+        with publisher_on(cluster, linger_s=0, timeout_s=200) as patient:
+            hasty = publisher_on(cluster, timeout_s=1)
+            for second in range(300):
+                patient.send("w1", START + second, *STILL, rate_hz=30)
+                if second == 100:
+                    patient.flush()
+                elif second == 150:
+                    kafka.stop(kill=True)
+            hasty.send("w2", START, *STILL, rate_hz=30)
+            with pytest.raises(DeliveryError, match="no answer in 1 s"):
+                hasty.close()
+            kafka.start()
+        assert [each["time"] - START for each in sent(cluster)] == list(range(300))
 
 
 def test_an_absent_broker_raises_on_opening(absent_broker):

@@ -5,6 +5,7 @@ An asynchronous client is made inside its event loop, and its caller starts and 
 `role` names the service to the broker, as `windower` or `ingest`.
 """
 
+import logging
 from collections.abc import Sequence
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -14,29 +15,18 @@ from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 
 _REQUEST_TIMEOUT_MS = 30_000
 
+# Or it would print each retry in a program that has set up no log.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+
 
 def admin_client(cluster: Cluster) -> KafkaAdminClient:
     return KafkaAdminClient(**cluster.client_settings())
 
 
-def blocking_producer(
-    cluster: Cluster, timeout_s: float, compression: str | None = None
-) -> KafkaProducer:
-    timeout_ms = int(timeout_s * 1000)
+def blocking_producer(cluster: Cluster) -> KafkaProducer:
+    """For a record or two. `Delivery` is for more."""
     return KafkaProducer(
-        **cluster.client_settings(),
-        # With idempotence, a retry can neither repeat a batch nor overtake another.
-        enable_idempotence=True,
-        linger_ms=5,
-        batch_size=256 * 1024,
-        max_request_size=MAX_MESSAGE_BYTES,
-        compression_type=compression,
-        delivery_timeout_ms=timeout_ms,
-        request_timeout_ms=min(_REQUEST_TIMEOUT_MS, timeout_ms // 2),
-        max_block_ms=timeout_ms,
-        reconnect_backoff_max_ms=2_000,
-        allow_auto_create_topics=False,
-        metrics_enabled=False,
+        **cluster.client_settings(), allow_auto_create_topics=False, metrics_enabled=False
     )
 
 

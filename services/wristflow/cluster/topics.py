@@ -129,7 +129,7 @@ def note_source(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> None:
         if not _partition_counts(admin, [topic]):
             _create(admin, cluster, {topic: {_CLEANUP: "compact"}}, 1, brokers)
         note = json.dumps({"schema_version": 1, "samples_from": cluster.samples_from}).encode()
-        with closing(blocking_producer(cluster, _NOTE_TIMEOUT_S)) as producer:
+        with closing(blocking_producer(cluster)) as producer:
             producer.send(topic, note, _NOTE_KEY, partition=0).get(_NOTE_TIMEOUT_S)
 
 

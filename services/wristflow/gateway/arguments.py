@@ -52,7 +52,9 @@ def samples(
             raise _invalid("both rate_hz and offsets_s are given; pass one")
         table = _table(axes | {"offsets_s": offsets_s})
         return Irregular(start + table[:, 3], table[:, :3] * G_PER_UNIT[unit], bool(on_change))
-    values = _table(axes) * G_PER_UNIT[unit]
+    values = _table(axes)
+    if unit != "g":
+        values *= G_PER_UNIT[unit]
     if rate_hz is None:
         if len(values) > 1:
             raise _invalid("several samples need their times; pass rate_hz or offsets_s")
@@ -92,7 +94,7 @@ def _table(columns: dict[str, ArrayLike]) -> FloatArray:
     arrays = {}
     for name, column in columns.items():
         try:
-            array = np.array(column, dtype=np.float64, ndmin=1)
+            array = np.array(column, dtype=np.float64, copy=None, ndmin=1)
         except (TypeError, ValueError, OverflowError):
             raise _invalid(f"{name} is {quoted(column)}; pass numbers") from None
         if array.ndim != 1 or not len(array):
@@ -105,8 +107,11 @@ def _table(columns: dict[str, ArrayLike]) -> FloatArray:
                 f"{first_name} has {len(first)} values but {name} has {len(array)}; "
                 "pass the same number in each"
             )
-    table = np.column_stack(list(arrays.values()))
-    if not np.isfinite(table).all():
+    table = np.empty((len(first), len(arrays)))
+    for index, array in enumerate(arrays.values()):
+        table[:, index] = array
+    # The sum of squares is the quicker test, but can overflow.
+    if not (math.isfinite(np.vdot(table, table)) or np.isfinite(table).all()):
         raise _invalid("a value is missing, NaN or infinite; leave that sample out")
     return table
 

@@ -21,6 +21,10 @@ FULL_SPAN_S = 10.0
 _SAME_TIME_S = 1e-6
 
 
+def fills_a_record(span_s: float, rows: int) -> bool:
+    return span_s >= FULL_SPAN_S - _SAME_TIME_S or rows >= MAX_ROWS
+
+
 class PacketRun:
     """Packets that follow each other, and say exactly the same when joined."""
 
@@ -32,8 +36,7 @@ class PacketRun:
 
     @property
     def is_full(self) -> bool:
-        span_s = self._chunks[-1].end - self._chunks[0].start
-        return span_s >= FULL_SPAN_S - _SAME_TIME_S or self._rows >= MAX_ROWS
+        return fills_a_record(self._chunks[-1].end - self._chunks[0].start, self._rows)
 
     def take(self, chunk: Chunk, timezone: str | None) -> bool:
         """Add the chunk if it continues the run."""

@@ -3,6 +3,7 @@
 import atexit
 import threading
 import time as clock
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Self
 
@@ -13,7 +14,7 @@ from wristflow.cluster.security import Security
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.gateway import arguments
 from wristflow.gateway.arguments import Time
-from wristflow.gateway.batching import PacketRun, encode, pieces
+from wristflow.gateway.batching import PacketRun, encode, fills_a_record, pieces
 from wristflow.messages.encode import encode_control
 from wristflow.messages.fields import check_device_id, check_timezone, quoted
 from wristflow.messages.plausibility import check_times, check_values
@@ -52,7 +53,7 @@ class Publisher:
         self._binary = binary
         self._linger_s = linger_s
         self._lock = threading.Lock()
-        self._batches: dict[str, PacketRun] = {}  # In the order in which they fall due.
+        self._runs: dict[str, PacketRun] = {}  # In the order in which they fall due.
         self._closed = threading.Event()
         threading.Thread(target=self._send_when_due, name="wristflow-linger", daemon=True).start()
         atexit.register(self.close)
@@ -120,7 +121,7 @@ class Publisher:
     def flush(self) -> None:
         """Return once Kafka has confirmed all that was sent. Then it is safe to delete."""
         with self._lock:
-            for device_id in list(self._batches):
+            for device_id in list(self._runs):
                 self._release(device_id)
             self._delivery.flush()
 
@@ -139,18 +140,23 @@ class Publisher:
         _check_id(device_id)
         if timezone is not None:
             timezone = check_timezone(str(timezone))  # A ZoneInfo prints as its name.
-        for piece in pieces(chunk):
+        cut = list(pieces(chunk))
+        for piece in cut:
             check_times(piece, clock.time())
             check_values(piece, unit)
         with self._lock:
             self._delivery.check()
-            batch = self._batches.get(device_id)
-            if batch is None or not batch.take(chunk, timezone):
-                self._release(device_id)
-                batch = PacketRun(chunk, timezone, clock.monotonic() + self._linger_s)
-                self._batches[device_id] = batch
-            if batch.is_full or not self._linger_s:
-                self._release(device_id)
+            run = self._runs.get(device_id)
+            if run and run.take(chunk, timezone):
+                if run.is_full:
+                    self._release(device_id)
+                return
+            self._release(device_id)
+            if not self._linger_s or fills_a_record(chunk.end - chunk.start, len(chunk.values)):
+                self._send_pieces(device_id, cut, timezone)
+            else:
+                due = clock.monotonic() + self._linger_s
+                self._runs[device_id] = PacketRun(chunk, timezone, due)
 
     def _send_control(self, device_id: str, control: Control) -> None:
         _check_id(device_id)
@@ -159,18 +165,21 @@ class Publisher:
             self._delivery.send(device_id.encode(), encode_control(device_id, control))
 
     def _release(self, device_id: str) -> None:
-        if batch := self._batches.pop(device_id, None):
-            for piece in pieces(batch.joined()):
-                value = encode(device_id, piece, batch.timezone, self._binary)
-                self._delivery.send(device_id.encode(), value)
+        if run := self._runs.pop(device_id, None):
+            self._send_pieces(device_id, pieces(run.joined()), run.timezone)
+
+    def _send_pieces(self, device_id: str, cut: Iterable[Chunk], timezone: str | None) -> None:
+        for piece in cut:
+            value = encode(device_id, piece, timezone, self._binary)
+            self._delivery.send(device_id.encode(), value)
 
     def _send_when_due(self) -> None:
         with suppress(DeliveryError):  # The caller's next call raises it.
             while not self._closed.wait(min(max(self._linger_s / 4, 0.01), 1.0)):
                 with self._lock:
                     now = clock.monotonic()
-                    for device_id, batch in list(self._batches.items()):
-                        if batch.due > now:
+                    for device_id, run in list(self._runs.items()):
+                        if run.due > now:
                             break
                         self._release(device_id)
 

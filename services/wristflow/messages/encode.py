@@ -2,7 +2,8 @@
 
 from typing import Any
 
-import msgspec
+import numpy as np
+import orjson
 
 from wristflow.messages.records import Control
 from wristflow.signal.chunks import Chunk, Counts, Regular
@@ -21,13 +22,13 @@ def encode_chunk(device_id: str, chunk: Chunk, timezone: str | None = None) -> b
     elif isinstance(chunk, Counts):
         message.update(epoch_s=float(chunk.epoch_s), unit="counts")
     else:
-        message.update(offsets_s=(chunk.times - chunk.start).tolist(), unit="g")
+        message.update(offsets_s=chunk.times - chunk.start, unit="g")
         if chunk.on_change:
             message["on_change"] = True
     names = ("vm",) if chunk.values.shape[1] == 1 else ("x", "y", "z")
-    message.update(zip(names, chunk.values.T.tolist(), strict=True))
-    return msgspec.json.encode(message)
+    message.update(zip(names, np.ascontiguousarray(chunk.values.T, np.float64), strict=True))
+    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def encode_control(device_id: str, control: Control) -> bytes:
-    return msgspec.json.encode({"schema_version": 1, "device_id": device_id, "type": control})
+    return orjson.dumps({"schema_version": 1, "device_id": device_id, "type": control})
