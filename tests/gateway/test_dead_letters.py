@@ -98,7 +98,10 @@ def test_the_docs_name_every_reason():
     assert [reason for reason in Reason if f"`{reason}`" not in page] == []
 
 
-def test_forget_with_no_worker_says_that_it_is_only_stored(cluster, command):
+def test_forget_with_no_worker_stores_the_request_and_revokes_the_tokens(cluster, command):
     assert "No worker has confirmed it yet" in command("forget", "w1", "--wait", 0.1).stdout
     (record,) = consume(cluster, cluster.topics.samples)
     assert (record.key, json.loads(record.value)["type"]) == (b"w1", "forget")
+    (marker,) = consume(cluster, cluster.topics.tokens)
+    assert (marker.key, json.loads(marker.value)["type"]) == (b"w1", "forgotten")
+    assert marker.timestamp <= record.timestamp

@@ -55,6 +55,53 @@ def test_a_group_carries_on_with_the_message_that_it_failed_on(cluster):
         assert next_hour(subscriber) == 2
 
 
+def corrected(number, correction):
+    return prediction("w1", START + number * HOUR) | {"correction": correction}
+
+
+def received(subscriber, count):
+    found = [subscriber.receive(120) for _ in range(count)]
+    assert subscriber.receive(0.3) is None
+    return [((each.window_start.timestamp() - START) / HOUR, each.correction) for each in found]
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"final_only": True}, [(1, 0), (0, 7)]),
+        ({"final_only": True, "corrections": True}, [(1, 0), (1, 7), (0, 7), (0, 9)]),
+        ({}, [(1, 0), (1, 7), (0, 7), (0, 9)]),
+    ],
+)
+def test_final_only_gives_each_window_once_unless_corrections_are_asked_for(
+    cluster, settings, expected
+):
+    results = [(1, 0), (1, 7), (0, 7), (0, 9), (0, 7), (1, 0)]
+    send(cluster, "predictions", [corrected(*each) for each in results])
+    with subscriber_on(cluster, from_start=True, **settings) as subscriber:
+        assert received(subscriber, len(expected)) == expected
+
+
+def test_a_restart_does_not_take_a_correction_for_a_first_result(cluster):
+    settings = {"group": f"{cluster.prefix}-app", "from_start": True, "final_only": True}
+    send(cluster, "predictions", hours(1, 2))
+    with subscriber_on(cluster, **settings) as subscriber:
+        assert received(subscriber, 2) == [(1, 0), (2, 0)]
+    send(cluster, "predictions", [corrected(2, 7), corrected(0, 7), corrected(1, 7), *hours(3)])
+    with subscriber_on(cluster, **settings) as subscriber:
+        assert received(subscriber, 2) == [(0, 7), (3, 0)]
+
+
+def test_tail_explains_a_low_probability_a_correction_and_each_warning_once(cluster, command):
+    doubtful = {"probabilities": {"office": 0.33, "not_office": 0.67}}
+    warned = {"warnings": ["low_rate", "of_a_later_release"]}
+    send(cluster, "predictions", [corrected(0, 0) | doubtful | warned, corrected(0, 7) | warned])
+    first, remedy, second = command("tail", "--no-follow", "--format", "table").stdout.splitlines()
+    assert "office     33% likely, which passes the model's threshold; warning: low_rate" in first
+    assert remedy.startswith("    low_rate: The signal has")
+    assert second.endswith("corrected by late data; warning: low_rate, of_a_later_release")
+
+
 def test_tail_prints_json_lines_or_words_in_the_wearers_time(cluster, command):
     hostile = prediction("\x1b[2J[bold]\x9b", START, "not_worn")
     labels = [prediction("w1", START, timezone="Europe/Madrid"), hostile]
@@ -62,7 +109,7 @@ def test_tail_prints_json_lines_or_words_in_the_wearers_time(cluster, command):
     lines = command("tail", "--no-follow").stdout.splitlines()
     assert sorted(map(json.loads, lines), key=lambda each: each["label"]) == labels
     words = command("tail", "--no-follow", "--format", "table").stdout
-    assert "Mon 2026-03-02 09:00-10:00 CET  office     0.83" in words
+    assert "Mon 2026-03-02 09:00-10:00 CET  office     83% likely\n" in words
     assert "[bold]" in words
     assert all(line.isprintable() for line in [*lines, *words.splitlines()])
 

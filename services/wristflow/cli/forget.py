@@ -18,19 +18,21 @@ def forget(
         float, typer.Option(min=0, help="Seconds to wait for the workers to confirm.")
     ] = 10,
 ) -> None:
-    """Erase a device's state and remove it from dashboards, for a wearer who withdraws."""
+    """Erase a device's state, labels, diary, archive and tokens, for a wearer who withdraws."""
     from wristflow.operations.forget import forget_device
 
     name = printable(check_device_id(device))
     if forget_device(cluster, device, wait):
-        print(f"{name} is forgotten: the workers drop its state, and dashboards its labels.")
+        print(
+            f"{name} is forgotten: the workers drop its state, dashboards its labels and "
+            "diary, and archives its files."
+        )
     else:
         print(
             f"The request to forget {name} is stored in {cluster.topics.samples}. "
             "No worker has confirmed it yet; it takes effect when they reach it."
         )
     print(
-        "Its earlier records stay in Kafka until their retention ends: by default 14 days for "
-        "samples and dead letters, and 400 for windows and predictions.\n"
+        "Its earlier records stay in Kafka until their retention ends; see docs/retention.md.\n"
         "Stop its gateway too: new samples would start it afresh."
     )

@@ -22,7 +22,8 @@ def tail(
     cluster: Cluster,
     from_start: Annotated[bool, typer.Option(help="Begin with the oldest record kept.")] = False,
     topic: Annotated[
-        str, typer.Option(help="predictions, windows, samples, dead-letters, or a full name.")
+        str,
+        typer.Option(help="predictions, windows, samples, diaries, dead-letters, or a full name."),
     ] = "predictions",
     device: Annotated[str | None, typer.Option(help="Only the records with this key.")] = None,
     follow: Annotated[
@@ -34,11 +35,11 @@ def tail(
 ) -> None:
     """Print predictions, or another topic's records, as they come."""
     from wristflow.cluster.consumer import TopicReader
-    from wristflow.operations.tail import as_json, as_text
+    from wristflow.operations.tail import InWords, as_json
 
     name = cluster.topics.named(topic)
     in_words = format == PrintFormat.TABLE if format else sys.stdout.isatty()
-    show = as_text if in_words else as_json
+    show = InWords() if in_words else as_json
     key = None if device is None else device.encode(errors="surrogateescape")
     with until_stopped(), TopicReader(cluster, name, from_start=from_start or not follow) as reader:
         if follow:

@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Self
 
-from pydantic import ValidationError
-
 from wristflow.cluster.consumer import RawRecord, TopicReader
+from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.security import Security
+from wristflow.errors import Refusal
 from wristflow.gateway.arguments import cluster_of
-from wristflow.messages.results import PREDICTION_MESSAGES, Forgotten, Prediction
+from wristflow.gateway.finals import FinalsSeen
+from wristflow.messages.results import Forgotten, Prediction
+from wristflow.results.decoding import decode_prediction
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +26,12 @@ class Subscriber:
     """Iterates over predictions, and over the markers of forgotten devices.
 
     Each prediction replaces any earlier one for its device and window: repeats and outdated
-    results are left out, among the 50,000 windows last seen. With a `group`, subscribers share
-    the devices, and a restart carries on after the last message that was dealt with.
-    Settings that are left out come from WRISTFLOW_* variables.
+    results are left out, among the 50,000 windows last seen. `final_only` gives each
+    window's first final result, and with `corrections` also those that replace it when late data
+    comes.
+
+    With a `group`, subscribers share the devices, and a restart carries on after the last message
+    that was dealt with. Settings that are left out come from WRISTFLOW_* variables.
     """
 
     def __init__(
@@ -37,12 +42,14 @@ class Subscriber:
         security: Security | None = None,
         from_start: bool = False,
         final_only: bool = False,
+        corrections: bool = False,
         group: str | None = None,
     ) -> None:
         cluster = cluster_of(brokers, prefix, security)
         topic = cluster.topics.predictions
         self._reader = TopicReader(cluster, topic, from_start=from_start, group=group)
         self._final_only = final_only
+        self._finals = FinalsSeen(cluster) if final_only and not corrections else None
         self._fetched: deque[RawRecord] = deque()
         self._in_hand: RawRecord | None = None
         self._shown: OrderedDict[tuple[str, datetime], Prediction] = OrderedDict()
@@ -69,9 +76,15 @@ class Subscriber:
                 wait_s = min(1.0, max(0.0, deadline - time.monotonic()))
                 self._fetched.extend(self._reader.poll(wait_s))
             if self._fetched:
+                try:
+                    message = self._wanted(self._fetched[0])
+                except Unreachable as error:
+                    log.warning("waiting for Kafka: %s", error)
+                    if time.monotonic() >= deadline:
+                        return None
+                    continue
                 self._in_hand = self._fetched.popleft()
-                message = _decode(self._in_hand)
-                if message and self._is_news(message):
+                if message:
                     return message
             if not self._fetched and time.monotonic() >= deadline:
                 return None
@@ -84,6 +97,12 @@ class Subscriber:
         if self._in_hand:
             self._reader.done(self._in_hand)
             self._in_hand = None
+
+    def _wanted(self, record: RawRecord) -> Prediction | Forgotten | None:
+        message = _decode(record)
+        if self._finals and self._finals.is_correction(record, message):
+            return None
+        return message if message and self._is_news(message) else None
 
     def _is_news(self, message: Prediction | Forgotten) -> bool:
         if isinstance(message, Forgotten):
@@ -105,8 +124,8 @@ class Subscriber:
 
 def _decode(record: RawRecord) -> Prediction | Forgotten | None:
     try:
-        return PREDICTION_MESSAGES.validate_json(record.value or b"")
-    except ValidationError:
+        return decode_prediction(record.value)
+    except Refusal:
         log.warning(
             "skipped the record at %d:%d, which is no prediction of schema version 1",
             *(record.partition, record.offset),

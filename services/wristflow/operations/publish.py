@@ -11,11 +11,12 @@ from wristflow.messages.encode import encode_control
 from wristflow.messages.plausibility import check_times, check_values
 from wristflow.recordings import Recording
 from wristflow.recordings.recording import naming
+from wristflow.signal.chunks import Chunk
 from wristflow.text import printable
 
 
 @dataclass(slots=True)
-class Sent:
+class SentSoFar:
     """What has gone out of one recording so far."""
 
     start: float
@@ -28,7 +29,7 @@ class Sent:
 
 
 def in_sending_order(recordings: Iterable[Recording]) -> list[Recording]:
-    """Oldest first, as one device's files must be. Raises if any of them cannot be sent."""
+    """Oldest first, which causes no corrections. Raises if any of them cannot be sent."""
     return sorted(recordings, key=_checked_start)
 
 
@@ -37,11 +38,24 @@ def _checked_start(recording: Recording) -> float:
         raise WristflowError(
             printable(f"{recording.path}: it does not say when it was recorded; pass --start")
         )
-    first = next(pieces(next(recording.chunks())))
     with naming(recording.path):
-        check_times(first, time.time())
+        first = _first_with_a_possible_time(recording)
         check_values(first, "g")
     return first.start
+
+
+def _first_with_a_possible_time(recording: Recording) -> Chunk:
+    """A few rows with a wrong date become dead letters. A file with no others is refused."""
+    refusal = None
+    for chunk in recording.chunks():
+        for piece in pieces(chunk):
+            try:
+                check_times(piece, time.time())
+            except Refusal as error:
+                refusal = refusal or error
+            else:
+                return piece
+    raise refusal or WristflowError("it holds no data")
 
 
 def last_of_each_device(recordings: Iterable[Recording]) -> set[Recording]:
@@ -50,12 +64,12 @@ def last_of_each_device(recordings: Iterable[Recording]) -> set[Recording]:
 
 def send_recording(
     delivery: Delivery, recording: Recording, *, close: bool, binary: bool = False
-) -> Iterator[Sent]:
+) -> Iterator[SentSoFar]:
     """Send a record at each step. A fault in the middle of a file does not stop the rest."""
     device_id, sent = recording.device_id, None
     for chunk in recording.chunks():
         for piece in pieces(chunk):
-            sent = sent or Sent(piece.start, piece.end)
+            sent = sent or SentSoFar(piece.start, piece.end)
             try:
                 check_times(piece, time.time())
                 check_values(piece, "g")
