@@ -18,7 +18,10 @@ from wristflow.recordings import ReadOptions
 
 if TYPE_CHECKING:
     from wristflow.model.bundle import Model
+    from wristflow.training.corpus import Corpus
     from wristflow.training.dataset import Dataset
+    from wristflow.training.evaluation import Contender
+    from wristflow.training.settings import TrainingSettings
 
 _STANDARD_OUTPUT = Path("-")
 
@@ -32,6 +35,10 @@ def evaluate(
     model: Annotated[
         str | None,
         typer.Option(help="A shipped model or a file to score, in place of the recipe flags."),
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(help="A second model to score on the same windows, with the difference."),
     ] = None,
     refit: Annotated[
         bool | None,
@@ -56,11 +63,12 @@ def evaluate(
         Path | None, typer.Option(help="Write the report here as JSON too; - prints only that.")
     ] = None,
 ) -> None:
-    """Score a recipe or a model on people it has not seen, beside two baselines."""
+    """Score a recipe or a model on people it has not seen, beside baselines or another model."""
     from wristflow.model.bundle import load_model
     from wristflow.training import evaluation
+    from wristflow.training.corpus import Corpus
     from wristflow.training.dataset import load_dataset
-    from wristflow.training.settings import TrainingSettings, choose_settings
+    from wristflow.training.settings import choose_settings
     from wristflow.training.tables import in_full
 
     if model and choices:
@@ -71,16 +79,21 @@ def evaluate(
     if json and json != _STANDARD_OUTPUT:
         data.check_not_own(json)
         check_writable(json)
-    given = load_model(model) if model else None
+    given, other = (load_model(name) if name else None for name in (model, against))
     if given:
-        _check_classes(given, data)
-        refit = _must_refit(given, data, True if refit is None and (split or folds) else refit)
-    settings = (
-        TrainingSettings.of_model(given.metadata) if given else choose_settings(data, **choices)
-    )
+        settings = _settings_of(given, data)
+    else:
+        settings = choose_settings(data, **(_like(other, data) if other else {}) | choices)
+    if other:
+        other_settings = _settings_of(other, data)
+        evaluation.class_order(settings, other_settings)  # Refuses before any recording is read.
     with studying(data, settings) as (corpus, progress):
-        if given and not refit:
-            report = evaluation.evaluate_model(corpus, given)
+        first = _contender(corpus, given, True if refit is None and (split or folds) else refit)
+        if other:
+            second = _contender(Corpus(data, other_settings, progress), other, refit)
+            report = evaluation.compare(first, second, split, folds, progress)
+        elif first.model:
+            report = evaluation.evaluate_model(corpus, first.model)
         else:
             report = evaluation.evaluate(
                 corpus, split, folds, raw_window=raw_window, progress=progress
@@ -93,8 +106,15 @@ def evaluate(
     print(in_full(report))
 
 
-def _check_classes(model: "Model", data: "Dataset") -> None:
+def _like(model: "Model", data: "Dataset") -> dict[str, Any]:
+    """The choices that put a recipe on this model's windows and classes."""
+    two_classes = len(model.classes) == 2 and model.classes[0] in data.labels
+    return {"window_s": model.spec.window_s, "positive": model.classes[0] if two_classes else None}
+
+
+def _settings_of(model: "Model", data: "Dataset") -> "TrainingSettings":
     from wristflow.training.diary import against_the_rest
+    from wristflow.training.settings import TrainingSettings
 
     foreign = [label for label in data.labels if label not in model.classes]
     first = model.classes[0]
@@ -105,21 +125,26 @@ def _check_classes(model: "Model", data: "Dataset") -> None:
             f"{model.identity} has no class {foreign[0]!r}; use its labels "
             f"({', '.join(model.classes)}), or leave out --model to score a recipe on yours"
         )
+    return TrainingSettings.of_model(model.metadata)
 
 
-def _must_refit(model: "Model", data: "Dataset", wanted: bool | None) -> bool:
+def _contender(corpus: "Corpus", model: "Model | None", refit: bool | None) -> "Contender":
     """A model's score on its own training data says nothing of what it will do for others."""
-    training = model.metadata.training
-    if training is None:
-        if wanted:
-            raise WristflowError(f"{model.identity} does not hold its recipe; use --no-refit")
-        return False
-    seen = sum(source.digest() in training.recordings for source in data.sources)
-    if seen:
+    from wristflow.training.evaluation import Contender
+    from wristflow.training.provenance import recordings_seen
+
+    if model is None:
+        return Contender(f"method {corpus.settings.method}", corpus, None)
+    if refit and model.metadata.training is None:
+        raise WristflowError(f"{model.identity} does not hold its recipe; use --no-refit")
+    if seen := recordings_seen(corpus, model.metadata):
         outcome = (
             "so these scores flatter it"
-            if wanted is False
+            if refit is False
             else "so its recipe is fitted again in each fold"
         )
-        data.notes.append(f"{model.identity} learned from {seen} of these recordings, {outcome}")
-    return seen > 0 if wanted is None else wanted
+        note = f"{model.identity} learned from {seen} of these recordings, {outcome}"
+        corpus.dataset.notes.append(note)
+    if refit or (refit is None and seen):
+        return Contender(f"the recipe of {model.identity}", corpus, None)
+    return Contender(model.identity, corpus, model)

@@ -139,7 +139,10 @@ def studying(
 
     def tell(*lines: str) -> None:
         nonlocal told
-        for line in (*lines, *data.notes[told:]):
+        new_notes = dict.fromkeys(
+            note for note in data.notes[told:] if note not in data.notes[:told]
+        )
+        for line in (*lines, *new_notes):
             print(printable(line), file=sys.stderr)
         told = len(data.notes)
 

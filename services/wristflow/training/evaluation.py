@@ -1,10 +1,12 @@
 """Scores a recipe on windows that it did not learn from, or a finished model on a data set."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from wristflow.arrays import FloatArray, Mask
+from wristflow.errors import WristflowError
 from wristflow.features.registry import Extractor
 from wristflow.model.bundle import Model
 from wristflow.training.agreement import clock_rule_applies
@@ -12,7 +14,8 @@ from wristflow.training.baselines import fit_on_raw_windows, nine_to_six, raw_wi
 from wristflow.training.corpus import Corpus, Progress, quietly
 from wristflow.training.fitting import Fitted, TooFewClasses, fit
 from wristflow.training.metrics import Answers
-from wristflow.training.report import MODEL, NO_ZONE, RAW_WINDOW, RULE, Report, make_report
+from wristflow.training.report import AGAINST, MODEL, NO_ZONE, RAW_WINDOW, RULE, Report, make_report
+from wristflow.training.settings import TrainingSettings
 from wristflow.training.splits import make_folds
 
 
@@ -25,8 +28,7 @@ def evaluate(
     progress: Progress = quietly,
 ) -> Report:
     """`split` is person, shuffle or time; by default person, or time for one person alone."""
-    split = split or ("person" if len(np.unique(corpus.rows.people)) > 1 else "time")
-    tests, protocol = make_folds(corpus.rows, split, folds, corpus.settings.seed)
+    split, tests, protocol = _folds(corpus, split, folds)
     answers = out_of_fold(corpus, tests, raw_window=raw_window, progress=progress)
     return make_report(corpus, _with_rule(corpus, answers), split, protocol)
 
@@ -35,6 +37,68 @@ def evaluate_model(corpus: Corpus, model: Model) -> Report:
     """The model as it is, on every labelled window."""
     answers = _answer(corpus, model, np.ones(len(corpus.rows.starts), dtype=bool))
     return make_report(corpus, _with_rule(corpus, answers), "none", f"{model.identity} as it is")
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One side of a comparison."""
+
+    name: str
+    corpus: Corpus
+    model: Model | None
+    """To be scored as it is. With none, the corpus's recipe is fitted in each fold."""
+
+    def answers(self, tests: list[Mask], progress: Progress) -> dict[str, Answers]:
+        if self.model is None:
+            return out_of_fold(self.corpus, tests, progress=progress)
+        parts = [_answer(self.corpus, self.model, test) for test in tests]
+        return {name: Answers.joined([part[name] for part in parts]) for name in parts[0]}
+
+    def __str__(self) -> str:
+        return f"{self.name} as it is" if self.model else f"{self.name}, fitted in each fold"
+
+
+def compare(
+    first: Contender,
+    second: Contender,
+    split: str | None = None,
+    folds: int | None = None,
+    progress: Progress = quietly,
+) -> Report:
+    """Both on the same windows and folds: the first as `model`, and the second as `against`."""
+    corpus = first.corpus
+    order = class_order(corpus.settings, second.corpus.settings)
+    if first.model and second.model:
+        split, tests, protocol = "none", [np.ones(len(corpus.rows.starts), dtype=bool)], "no folds"
+    else:
+        split, tests, protocol = _folds(corpus, split, folds)
+    answers = first.answers(tests, progress)
+    answers[AGAINST] = second.answers(tests, progress)[MODEL].reordered(order)
+    report = make_report(corpus, _with_rule(corpus, answers), split, protocol)
+    return report.model_copy(update={"compared": {MODEL: str(first), AGAINST: str(second)}})
+
+
+def class_order(first: TrainingSettings, second: TrainingSettings) -> list[int]:
+    """Where each class of the first is among the second's. Refuses what cannot be compared."""
+    if first.window_s != second.window_s:
+        raise WristflowError(
+            f"windows of {first.window_s} s and of {second.window_s} s are not the same windows; "
+            "train both models with one --window"
+        )
+    # `not_office` stands for every other label, so the second of two may go by any name.
+    if len(first.classes) == len(second.classes) == 2 and first.classes[0] == second.classes[0]:
+        return [0, 1]
+    if set(first.classes) != set(second.classes):
+        raise WristflowError(
+            f"one model tells apart {', '.join(first.classes)}, and the other "
+            f"{', '.join(second.classes)}; train both on the same labels, with one --positive"
+        )
+    return [second.classes.index(name) for name in first.classes]
+
+
+def _folds(corpus: Corpus, split: str | None, count: int | None) -> tuple[str, list[Mask], str]:
+    split = split or ("person" if len(np.unique(corpus.rows.people)) > 1 else "time")
+    return split, *make_folds(corpus.rows, split, count, corpus.settings.seed)
 
 
 def out_of_fold(

@@ -15,6 +15,7 @@ from wristflow.model.metadata import METADATA_KEY, Metadata, Training
 from wristflow.training.corpus import Corpus, FeatureTable
 from wristflow.training.fitting import Fitted
 from wristflow.training.graph import Graph
+from wristflow.training.provenance import digests
 from wristflow.training.recipe import Classifier
 
 TOLERANCE = 1e-5
@@ -62,7 +63,7 @@ def export(
             settings=corpus.settings.model_dump(mode="json"),
             people=len(np.unique(table.people[table.usable])),
             windows={label: int(rows.sum()) for label, rows in classes.items()},
-            recordings=tuple(sorted(source.digest() for source in corpus.dataset.sources)),
+            recordings=digests(corpus, table.usable),
         ),
     )
     data = bundle(fitted.classifier, metadata)

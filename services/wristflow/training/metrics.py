@@ -43,6 +43,14 @@ class Answers:
         chosen = np.where(usable, decide(every, threshold), 1 if classes == 2 else classes)
         return cls(rows, chosen, ~usable, every)
 
+    def reordered(self, order: Sequence[int]) -> "Answers":
+        """For the same classes in another order, of which class n is this one's `order[n]`."""
+        assert self.probabilities is not None, "only a baseline gives none"
+        # No answer counts by its place among the classes, not by their names.
+        chosen = np.where(self.unknown, self.chosen, np.argsort([*order, len(order)])[self.chosen])
+        moved = np.where(self.unknown[:, None], self.probabilities, self.probabilities[:, order])
+        return Answers(self.rows, chosen, self.unknown, moved)
+
     @classmethod
     def joined(cls, parts: list["Answers"]) -> "Answers":
         columns = zip(*(vars(part).values() for part in parts), strict=True)

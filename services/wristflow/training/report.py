@@ -7,11 +7,15 @@ import numpy as np
 from pydantic import BaseModel
 
 from wristflow.arrays import FloatArray
+from wristflow.model.decision import decide
 from wristflow.training.corpus import Corpus
 from wristflow.training.metrics import METRICS, Answers, Interval, Scorecard, interval
 from wristflow.training.settings import TrainingSettings
 
 MODEL, NO_ZONE, RAW_WINDOW, RULE = "model", "no_timezone", "raw_window", "nine_to_six"
+AGAINST = "against"
+
+_THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 Figures = dict[str, int | float | None]
 
@@ -21,6 +25,17 @@ class Bin(BaseModel):
     windows: int
     stated: float
     observed: float
+
+
+class AtThreshold(BaseModel):
+    """What `--threshold` would give. Hours are those of all tests, as the confusion table's are."""
+
+    threshold: float
+    balanced_accuracy: float | None
+    tpr: float | None
+    tnr: float | None
+    missed_hours: float
+    false_hours: float
 
 
 class Result(BaseModel):
@@ -34,7 +49,7 @@ class Result(BaseModel):
     """A row for each true class; a column for each class, and a last one for no class."""
     calibration: list[Bin]
     model_lead: float | None = None
-    """For a baseline, the model's balanced accuracy minus its own."""
+    """For a baseline or the other model, the model's balanced accuracy minus its own."""
     model_lead_interval: Interval | None = None
 
 
@@ -48,6 +63,10 @@ class Report(BaseModel):
     windows: int
     """Labelled windows, each counted once however often it was tested."""
     results: dict[str, Result]
+    thresholds: list[AtThreshold] = []
+    """Empty for more than two classes."""
+    compared: dict[str, str] = {}
+    """Of two models, which is `model` and which is `against` in the results."""
 
     def summary(self) -> dict[str, Any]:
         """What goes into a model file, which may be passed on: nothing about any one person."""
@@ -79,6 +98,25 @@ def make_report(corpus: Corpus, answers: dict[str, Answers], split: str, protoco
         people=len(model.people),
         windows=len(rows.starts),
         results=results,
+        thresholds=[
+            _at_threshold(corpus, answers[MODEL], threshold)
+            for threshold in _THRESHOLDS
+            if len(corpus.classes) == 2
+        ],
+    )
+
+
+def _at_threshold(corpus: Corpus, answers: Answers, threshold: float) -> AtThreshold:
+    assert answers.probabilities is not None, "only a baseline gives none"
+    moved = Answers(answers.rows, decide(answers.probabilities, threshold), answers.unknown)
+    card = Scorecard(moved, corpus.rows.labels, corpus.rows.people, 2)
+    scores = card.scores(np.ones((1, len(card.people))))
+    hours = card.confusion.sum(axis=0) * corpus.settings.window_s / 3_600
+    return AtThreshold(
+        threshold=threshold,
+        **{name: _figure(scores[name][0]) for name in ("balanced_accuracy", "tpr", "tnr")},
+        missed_hours=round(hours[0, 1], 2),
+        false_hours=round(hours[1, 0], 2),
     )
 
 

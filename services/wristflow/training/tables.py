@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 
 from wristflow.training.metrics import METRICS
-from wristflow.training.report import MODEL, NO_ZONE, RAW_WINDOW, RULE, Figures, Report
+from wristflow.training.report import AGAINST, MODEL, NO_ZONE, RAW_WINDOW, RULE, Figures, Report
 
 _TITLES = {
     MODEL: "model",
     NO_ZONE: "no time zone",
+    AGAINST: "other model",
     RAW_WINDOW: "raw window",
     RULE: "nine to six",
 }
+_RIVALS = (AGAINST, RAW_WINDOW, RULE)
+_FEW_PEOPLE = 5
+"""Of fewer, all may favour one model by chance, and the interval then leaves out 0."""
 _HEADS = ("accuracy", "balanced", "TPR", "TNR", "AUC", "Brier", "ECE", "unknown")
 
 
@@ -44,7 +48,7 @@ def overview(report: Report) -> str:
         rows.append([_TITLES[name], *_metrics(result.overall)])
         if result.intervals:
             rows.append(["  95%", *(result.intervals[metric] for metric in METRICS)])
-        if name in (RAW_WINDOW, RULE) and result.model_lead is not None:
+        if name in _RIVALS and result.model_lead is not None:
             ends = result.model_lead_interval
             spread = f" (95%: {ends[0]:+.3f} to {ends[1]:+.3f})" if ends else ""
             leads.append(
@@ -57,15 +61,35 @@ def overview(report: Report) -> str:
         else f"TPR is for {first}. Unknown or no answer counts as {second}."
     )
     heading = f"{report.windows:,} labelled windows of {people}; {report.protocol}"
-    return "\n".join([heading, "", _table(rows), "", *leads, counting])
+    sides = [f"{_TITLES[name]}: {what}" for name, what in report.compared.items()]
+    return "\n".join([heading, *sides, "", _table(rows), "", *leads, *_verdict(report), counting])
+
+
+def _verdict(report: Report) -> list[str]:
+    if AGAINST not in report.results:
+        return []
+    ends = report.results[AGAINST].model_lead_interval
+    if ends is None:
+        return ["One person gives no interval, so this does not show which model is better."]
+    if ends[0] <= 0 <= ends[1]:
+        return ["The interval includes 0, so these people do not show which model is better."]
+    few = f", but {report.people} are too few to speak for others" * (report.people < _FEW_PEOPLE)
+    return [f"The {'model' if ends[0] > 0 else 'other model'} is better on these people{few}."]
 
 
 def in_full(report: Report) -> str:
-    return "\n\n".join([overview(report), _people(report), _classes(report), _calibration(report)])
+    parts = [
+        overview,
+        _people,
+        _classes,
+        _calibration,
+        *([_thresholds] if report.thresholds else []),
+    ]
+    return "\n\n".join(part(report) for part in parts)
 
 
 def _people(report: Report) -> str:
-    baselines = [name for name in (RAW_WINDOW, RULE) if name in report.results]
+    baselines = [name for name in _RIVALS if name in report.results]
     rows: list[list[object]] = [["person", "windows", *_HEADS, *map(_TITLES.get, baselines)]]
     for person, figures in report.results[MODEL].per_person.items():
         beside = [
@@ -93,3 +117,13 @@ def _calibration(report: Report) -> str:
         span = f"{part.low:.1f}-{part.low + 0.1:.1f}"
         rows.append([span, part.windows, part.stated, part.observed])
     return f"Calibration of {subject}\n{_table(rows)}"
+
+
+def _thresholds(report: Report) -> str:
+    rows: list[list[object]] = [
+        ["threshold", "balanced", "TPR", "TNR", "missed hours", "false hours"]
+    ]
+    for at in report.thresholds:
+        hours = (f"{at.missed_hours:,.1f}", f"{at.false_hours:,.1f}")
+        rows.append([f"{at.threshold:g}", at.balanced_accuracy, at.tpr, at.tnr, *hours])
+    return f"With another --threshold for {report.classes[0]}\n{_table(rows)}"
