@@ -1,34 +1,27 @@
-"""The figures of docs/model-card.md: python -m benchmarks.office DATA [PART...]"""
+"""The `office` model on its own ten people: python -m benchmarks.office DATA [PART...]"""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from benchmarks import public_sets
 from benchmarks.office_study import Study, office_chances, squared_error, study_of
 from benchmarks.running import print_table, progress, run
 from wristflow.arrays import FloatArray
 from wristflow.features.clock import ClockContext
 from wristflow.features.history import HistoryContext, without_past
 from wristflow.features.registry import Extractor
-from wristflow.messages.results import Window
-from wristflow.model.bundle import Model, load_model
-from wristflow.recordings import ReadOptions, open_recording
-from wristflow.signal.chunks import Regular
 from wristflow.training.baselines import nine_to_six
-from wristflow.training.classifiers.guarded import Capped
 from wristflow.training.corpus import FeatureTable
 from wristflow.training.metrics import Answers
 from wristflow.training.recipe import Examples
 from wristflow.training.recipes.office import HISTORY_GROUPS
-from wristflow.windowing.replay import final_windows, grid_steps
-from wristflow.windowing.windows import WindowCutter, cut_windows
+from wristflow.windowing.replay import grid_steps
+from wristflow.windowing.windows import WindowCutter
 
 CANDIDATES = list(HISTORY_GROUPS)
 ACTIVITIES = {
@@ -41,7 +34,6 @@ ACTIVITIES = {
     "7": "free time outdoors",
     "8": "other",
 }
-TUESDAY_AT_11 = int(datetime(2026, 3, 3, 11, tzinfo=UTC).timestamp())
 
 
 def simplest_within_noise(losses: np.ndarray) -> int:
@@ -83,16 +75,9 @@ def nested(data: Path) -> None:
         for who in study.people
     ]
     chosen = [outer[history, who] for who, history in enumerate(picks)]
-    zoned, unzoned = (study.answers(chosen, study.table(zoned)) for zoned in (True, False))
-    rule = nine_to_six(study.corpus, np.flatnonzero(study.everyone))
-    assert rule is not None, "the office recordings have a time zone"
     print_table(
         "Nested: one person left out, and the history chosen without them",
-        [
-            {"inputs": name, "hours": hours, **study.figures(answers, rows)}
-            for hours, rows in (("all", None), ("waking", study.awake))
-            for name, answers in (("office", zoned), ("no time zone", unzoned), ("rule", rule))
-        ],
+        [study.figures(study.answers(chosen, study.table()))],
     )
     print_table(
         "The candidates: balanced accuracy, one person left out",
@@ -161,6 +146,17 @@ def robustness(data: Path) -> None:
     unscaled = [
         study.fit(rows, _without_copies) for rows in progress("with no rescaled copies", others)
     ]
+    zoned, unzoned = (study.answers(shipped, study.table(zoned)) for zoned in (True, False))
+    rule = nine_to_six(study.corpus, np.flatnonzero(study.everyone))
+    assert rule is not None, "the office recordings have a time zone"
+    print_table(
+        "One person left out",
+        [
+            {"inputs": name, "hours": hours, **study.figures(answers, rows)}
+            for hours, rows in (("all", None), ("waking", study.awake))
+            for name, answers in (("office", zoned), ("no time zone", unzoned), ("rule", rule))
+        ],
+    )
     conditions = {
         "as recorded": study.table(),
         "no time zone": study.table(zoned=False),
@@ -184,7 +180,7 @@ def robustness(data: Path) -> None:
             for name, table in conditions.items()
         ],
     )
-    _print_errors(study, study.answers(shipped, study.table()))
+    _print_errors(study, zoned)
 
 
 def _print_errors(study: Study, answers: Answers) -> None:
@@ -247,89 +243,6 @@ def diary(data: Path) -> None:
     print(f"\nThe gain from two own days, 95% over people: {low:+.3f} to {high:+.3f}")
 
 
-def _label_rates(model: Model, name: str, paths: list[Path], timezone: str) -> dict[str, object]:
-    """The model on whole recordings, with and without their clock."""
-    zoned: list[Window] = []
-    unzoned: list[Window] = []
-    for path in paths:
-        recording = open_recording(path, ReadOptions(timezone=timezone))
-        zoned += final_windows(model.spec, "w", recording.chunks(), timezone)
-        unzoned += final_windows(model.spec, "w", recording.chunks())
-    worn = np.array([window.reason is None for window in zoned])
-    states = np.array([window.scrts.state_probabilities for window in zoned if window.scrts])[worn]
-    features = np.array([window.features for window in zoned])[worn]
-    clock = dict(zip(model.metadata.columns, features.T, strict=True))
-    office, blind = (
-        np.array([result.label == "office" for result in model.predict(windows)])[worn]
-        for windows in (zoned, unzoned)
-    )
-    day = (clock["clock_hour"] > 9) & (clock["clock_hour"] < 18)
-
-    def share(called: np.ndarray) -> str:
-        return f"{called.mean():.0%}" if len(called) else ""
-
-    def percentages(rows: np.ndarray) -> str:
-        return " / ".join(f"{100 * value:.0f}" for value in rows.mean(axis=0))
-
-    return {
-        "recording": name,
-        "hours": len(zoned),
-        "unknown": share(~worn),
-        "states, %": percentages(states),
-        "states 09-18, %": percentages(states[day]),
-        "office": share(office),
-        "with no zone": share(blind),
-        "weekdays 09-18": share(office[clock["clock_nine_to_six"] == 1]),
-        "weekends 09-18": share(office[day & (clock["clock_weekend"] == 1)]),
-        "00-06": share(office[clock["clock_hour"] < 6]),
-    }
-
-
-def actigraph(data: Path) -> None:
-    """The shipped model on another maker's wrist recordings. They have no diary."""
-    model = load_model("office")
-    training = sorted((data / "office" / "recordings").glob("*.txt"))
-    rows = [_label_rates(model, "training data", training, "Europe/Berlin")]
-    # These files hold local time and name no zone; read as UTC, their clock stays as written.
-    for name in ("wrist_60s_17days.csv", "wrist_1s.agd"):
-        rows.append(_label_rates(model, name, [data / "devices" / name], "UTC"))
-    print_table("ActiGraph wrist recordings beside the training data", rows)
-
-
-def exercise(data: Path) -> None:
-    """Real watch signal of walking and jogging, repeated for an hour after a morning at a desk."""
-    study = study_of(data)
-    capped = study.fit(study.everyone)
-    assert isinstance(capped, Capped)
-    steps = study.corpus.values(np.flatnonzero(study.rows.labels == 0)[:3]).reshape(-1, 1)
-    hours: dict[str, list[list[float]]] = {}
-    counts: dict[str, list[float]] = {}
-    for bout in progress("exercise", public_sets.wisdm(data)):
-        if bout.label not in ("walking", "jogging"):
-            continue
-        signal = np.resize(bout.values, (3_600 * bout.rate_hz, 3))
-        runs = list(grid_steps(study.spec, [Regular(TUESDAY_AT_11, bout.rate_hz, signal)]))
-        morning = (TUESDAY_AT_11 // 60 - len(steps), steps)
-        *_, window = cut_windows(study.spec, "w", [morning, *runs], "UTC")
-        hours.setdefault(bout.label, []).append(window.features)
-        counts.setdefault(bout.label, []).append(float(np.mean(runs[0][1])))
-    print_table(
-        "An hour of exercise at 11:00 on a Tuesday",
-        [
-            {
-                "activity": label,
-                "people": len(rows),
-                "counts per minute": f"{min(counts[label]):,.0f} to {max(counts[label]):,.0f}",
-                **{
-                    name: int((one.probabilities(np.array(rows))[:, 0] >= one.threshold).sum())
-                    for name, one in (("office, trees alone", capped.inner), ("office", capped))
-                },
-            }
-            for label, rows in hours.items()
-        ],
-    )
-
-
 if __name__ == "__main__":
-    parts = (nested, robustness, seeds, diary, actigraph, exercise)
+    parts = (robustness, nested, seeds, diary)
     run(__doc__, {part.__name__: part for part in parts})
