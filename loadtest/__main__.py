@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from loadtest import backlog, steady
+from loadtest import backlog, earlier, memory, steady
 from loadtest.report import Report
 from loadtest.rig import Rig, say
 from wristflow.cluster.settings import Cluster
@@ -18,7 +18,7 @@ from wristflow.localkafka.children import Children
 from wristflow.model.bundle import load_model
 
 USUAL = ("peers", "steady")
-PARTS = (*USUAL, "lockstep", "devices", "shapes", "soak")
+PARTS = (*USUAL, "lockstep", "devices", "shapes", "history", "holes", "soak")
 
 
 def _positive(text: str) -> float:
@@ -32,6 +32,7 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("parts", nargs="*", help=f"of {', '.join(PARTS)}, or all; by default {', '.join(USUAL)}")
     add("--brokers", help="HOST:PORT; security is read from the WRISTFLOW_* variables")
+    add("--against", metavar="REV", help="compare with this commit; alone, no other part runs")
     add("--size", type=_positive, default=1.0, help="scales the number of devices")
     add(
         "--rounds",
@@ -39,20 +40,25 @@ def _arguments() -> argparse.Namespace:
         choices=range(1, 100),
         metavar="N",
         default=5,
-        help="of peers and devices",
+        help="of peers, devices and --against",
     )
     add("--soak-minutes", type=int, choices=range(2, 1_441), metavar="N", default=20)
-    add("--limit-minutes", type=_positive, default=60, help="when the run is given up")
+    add("--limit-minutes", type=_positive, default=120, help="when the run is given up")
     add("--out", type=Path, default=Path("build/loadtest"), help="for the JSON and the plot")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, "all"}:
         parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(PARTS)}, or all")
-    arguments.parts = PARTS if "all" in arguments.parts else arguments.parts or USUAL
+    usual = () if arguments.against else USUAL
+    arguments.parts = PARTS if "all" in arguments.parts else arguments.parts or usual
     return arguments
 
 
 def _run_part(part: str, rig: Rig, report: Report, arguments: argparse.Namespace) -> None:
-    if part == "peers":
+    if part == "history":
+        rows = memory.long_history(rig)
+    elif part == "holes":
+        rows = memory.behind_holes(rig)
+    elif part == "peers":
         rows = backlog.against_peers(rig, arguments.rounds)
     elif part == "devices":
         rows = backlog.many_devices(rig, arguments.rounds)
@@ -78,6 +84,9 @@ def main() -> None:
         else:
             cluster = Cluster(stack.enter_context(LocalKafka()).brokers)
         rig = Rig(cluster, load_model(), stack.enter_context(Children()), deadline, arguments.size)
+        if arguments.against:
+            for table in earlier.against_revision(rig, arguments.against, arguments.rounds):
+                report.add(*table)
         for part in arguments.parts:
             _run_part(part, rig, report, arguments)
     say(f"All output equals the offline path's. The figures are in {arguments.out}.")

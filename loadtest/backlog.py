@@ -4,16 +4,24 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from operator import truediv
 from statistics import median
 from typing import NamedTuple
 
-from loadtest.checking import Message, check, has_equal_scrts, is_equal, offline_windows
-from loadtest.fleet import HOUR, KINDS, RECORD_S, ZONE, EndingEarly, Fleet, Underway, key_of
+from loadtest.checking import (
+    Message,
+    check,
+    has_equal_fields,
+    has_equal_scrts,
+    is_equal,
+    offline_windows,
+)
+from loadtest.fleet import HOUR, KINDS, RECORD_S, EndingEarly, Fleet, Underway, key_of
 from loadtest.rig import Rig, Row, ours, peer, say
 from loadtest.topics import fill, read_all, scratch_topics, start_over
-from wristflow import Publisher
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
+from wristflow.messages.results import Window
 
 
 class Entry(NamedTuple):
@@ -37,9 +45,9 @@ ENTRIES = (
 )
 
 
-def _race(rig: Rig, cluster: Cluster, fleet: Fleet, entry: Entry) -> Row:
+def race(rig: Rig, cluster: Cluster, fleet: Fleet, entry: Entry) -> Row:
     with rig.running(cluster, entry.command) as contender:
-        row = rig.work_off([contender], fleet.devices * fleet.turns)
+        row = rig.time_backlog([contender], fleet.devices * fleet.turns)
     if entry.matches:
         _check_windows(rig, cluster, fleet, entry)
     return row
@@ -55,7 +63,7 @@ def _wearers_per_core(row: Row, record_s: float = RECORD_S) -> Row:
 
 
 def against_peers(rig: Rig, rounds: int) -> list[Row]:
-    """Turn about on the same records, so that a slow minute of the machine falls on all."""
+    """Alternately on the same records. Each job is compared with ours on its own form."""
     if rig.cluster.client_settings().get("security_protocol", "PLAINTEXT") != "PLAINTEXT":
         raise WristflowError("the peers run on plain listeners only; leave out the part `peers`")
     fleet = Fleet(rig.devices(1_000), 120, HOUR - 120 * RECORD_S)
@@ -67,23 +75,24 @@ def against_peers(rig: Rig, rounds: int) -> list[Row]:
         for turn in range(rounds):
             for index, entry in enumerate(ENTRIES):
                 cluster, load = loads[entry.form]
-                runs[index].append(row := _race(rig, cluster, load, entry))
+                runs[index].append(row := race(rig, cluster, load, entry))
                 say(f"round {turn + 1}: {entry.name}, {entry.form}: {row['records/s']:,.0f}/s")
                 start_over(cluster, keep=cluster.topics.samples)
     rates = {index: [float(row["records/s"]) for row in rows] for index, rows in runs.items()}
+    our_rates = {e.form: rates[index] for index, e in enumerate(ENTRIES) if e.name == WINDOWER.name}
     return [
         _wearers_per_core({"job": entry.name, "form": entry.form, **_medians(runs[index])})
         | {
             "slowest": min(rates[index]),
             "fastest": max(rates[index]),
-            "against Quix": median(rates[index]) / median(rates[ENTRIES.index(QUIX)]),
+            "wristflow ÷ this": median(map(truediv, our_rates[entry.form], rates[index])),
         }
         for index, entry in enumerate(ENTRIES)
     ]
 
 
 def many_devices(rig: Rig, rounds: int) -> list[Row]:
-    """As many records from ten times the devices, and with two windowers, turn about."""
+    """As many records from ten times the devices, and with two windowers, alternately."""
     with ExitStack() as stack:
         loads = []
         for devices, turns, workers in ((10_000, 80, 1), (100_000, 8, 1), (10_000, 80, 2)):
@@ -95,7 +104,7 @@ def many_devices(rig: Rig, rounds: int) -> list[Row]:
             for cluster, fleet, records, workers, runs in loads:
                 start_over(cluster, keep=cluster.topics.samples)
                 with rig.running_many(cluster, ours("windower"), workers) as windowers:
-                    runs.append(rig.work_off(windowers, records, after=rig.devices(100_000)))
+                    runs.append(rig.time_backlog(windowers, records, after=rig.devices(100_000)))
                 rate = runs[-1]["records/s"]
                 say(f"round {turn + 1}: {fleet.devices:,} devices on {workers}: {rate:,.0f}/s")
         return [
@@ -135,13 +144,13 @@ def other_shapes(rig: Rig) -> list[Row]:
         say(name)
         with scratch_topics(rig.cluster) as cluster:
             fill(cluster, cluster.topics.samples, fleet.records())
-            row = _race(rig, cluster, fleet, WINDOWER)
+            row = race(rig, cluster, fleet, WINDOWER)
         rows.append({"job": name, **_wearers_per_core(row, record_s)})
-    return [*rows, _scorer(rig), _publisher(rig, binary=False), _publisher(rig, binary=True)]
+    return [*rows, _scorer(rig)]
 
 
-def _scorer(rig: Rig) -> Row:
-    say("scorer")
+def window_backlog(rig: Rig, cluster: Cluster) -> tuple[Fleet, list[Window]]:
+    """Fill the windows topic with one final for each device, and give those of each kind."""
     fleet = Underway(rig.devices(60_000), 7, HOUR - 60)
     windows = offline_windows(fleet, rig.model)
     values = [window.encode() for window in windows]
@@ -149,35 +158,22 @@ def _scorer(rig: Rig) -> Row:
         (key_of(device), values[device % KINDS].replace(key_of(device % KINDS), key_of(device)))
         for device in range(fleet.devices)
     )
+    fill(cluster, cluster.topics.windows, records)
+    return fleet, windows
+
+
+def score_backlog(rig: Rig, cluster: Cluster, backlog: tuple[Fleet, list[Window]]) -> Row:
+    fleet, windows = backlog
+    with rig.running(cluster, ours("scorer")) as scorer:
+        row = rig.time_backlog([scorer], fleet.devices)
+    found = read_all(cluster, cluster.topics.predictions)
+    matches = has_equal_fields if rig.source else is_equal
+    check("the scorer", fleet, rig.model.predict(windows), found, matches)
+    return row
+
+
+def _scorer(rig: Rig) -> Row:
+    say("scorer")
     with scratch_topics(rig.cluster) as cluster:
-        count = fill(cluster, cluster.topics.windows, records)
-        with rig.running(cluster, ours("scorer")) as scorer:
-            row = rig.work_off([scorer], count)
-        found = read_all(cluster, cluster.topics.predictions)
-    check("the scorer", fleet, rig.model.predict(windows), found)
+        row = score_backlog(rig, cluster, window_backlog(rig, cluster))
     return {"job": "scorer, a window every 5 minutes", **_wearers_per_core(row, 300)}
-
-
-def _publisher(rig: Rig, binary: bool) -> Row:
-    name = f"Publisher, {'binary' if binary else 'JSON'}"
-    say(name)
-    fleet = Fleet(rig.devices(1_000), 12, HOUR - 120)
-    with scratch_topics(rig.cluster) as cluster:
-        with Publisher(
-            cluster.brokers, prefix=cluster.prefix, security=cluster.security, binary=binary
-        ) as publisher:
-            began_s, began_cpu_s = time.monotonic(), time.process_time()
-            for turn in range(fleet.turns):
-                for device in range(fleet.devices):
-                    x, y, z = fleet.blocks[fleet.block(device, turn)].T
-                    start = fleet.start + turn * RECORD_S
-                    device_id = key_of(device).decode()
-                    publisher.send(device_id, start, x, y, z, rate_hz=30, timezone=ZONE)
-            publisher.flush()
-            took_s, cpu_s = time.monotonic() - began_s, time.process_time() - began_cpu_s
-        with rig.running(cluster, ours("windower")) as windower:
-            rig.wait_until(lambda: windower.metric("samples_total") >= fleet.devices * 120 * 30)
-        _check_windows(rig, cluster, fleet)
-    sends = fleet.devices * fleet.turns
-    row: Row = {"job": name, "records/s": sends / took_s, "CPU µs/record": cpu_s / sends * 1e6}
-    return _wearers_per_core(row | {"cores": cpu_s / took_s, "memory MB": ""})

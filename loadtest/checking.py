@@ -1,4 +1,4 @@
-"""Holds a run's output against the offline path, so that a fast wrong run fails."""
+"""Compares a run's output with the offline path, so that a fast wrong run fails."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -32,7 +32,12 @@ def offline_windows(fleet: Fleet, model: Model) -> list[Window]:
 
 
 def is_equal(found: Message, expected: Message) -> bool:
-    return found == expected | {"device_id": found["device_id"]}
+    return found == expected | {name: found[name] for name in ("device_id", "correction")}
+
+
+def has_equal_fields(found: Message, expected: Message) -> bool:
+    """For an earlier commit, whose results may have fewer fields."""
+    return all(found[name] == expected[name] for name in found.keys() - {"device_id"})
 
 
 def has_equal_scrts(found: Message, expected: Message) -> bool:
@@ -49,16 +54,16 @@ def check(
     values: Iterable[bytes],
     matches: Callable[[Message, Message], bool] = is_equal,
 ) -> None:
-    """Every device must have each final of its kind, and no other."""
+    """The finals that stand for each device must be those of its kind."""
     by_kind: dict[int, dict[tuple[str, str], Message]] = {}
     for result in expected:
         message = json.loads(result.encode())
         kind, suffix = device_of(result.device_id)
         by_kind.setdefault(kind, {})[suffix, message["window_start"]] = message
-    found = set()
-    for message in map(json.loads, values):
-        if not message.get("final"):
-            continue
+    finals = [message for message in map(json.loads, values) if message.get("final")]
+    finals.sort(key=lambda message: (message["revision"], message.get("correction", 0)))
+    found = {(message["device_id"], message["window_start"]): message for message in finals}
+    for message in found.values():
         device, suffix = device_of(message["device_id"])
         wanted = _finals_of(fleet, by_kind, device).get((suffix, message["window_start"]))
         if wanted is None or not matches(message, wanted):
@@ -66,7 +71,6 @@ def check(
                 f"{who} is wrong: the window of {message['device_id']} at "
                 f"{message['window_start']} is not that of the offline path"
             )
-        found.add((device, suffix, message["window_start"]))
     total = sum(len(_finals_of(fleet, by_kind, device)) for device in range(fleet.devices))
     if len(found) != total or not total:
         raise WristflowError(f"{who} is wrong: it gave {len(found):,} of {total:,} final results")

@@ -19,7 +19,7 @@ _OURS, _OTHER = "#0072b2", "#999999"
 
 
 class Report:
-    """Written anew after each part, so that a run that is cut short keeps what it has."""
+    """Rewritten after each part, so that a run that is cut short keeps what it has."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +69,7 @@ class Report:
             color=[_OURS if row["job"] == "wristflow" else _OTHER for row in rows],
         )
         axes.bar_label(bars, [_shown(row["records/s"]) for row in rows], padding=3)
-        axes.set(title="Working off a backlog", xlabel="records/s", xmargin=0.12)
+        axes.set(title="Reading a backlog", xlabel="records/s", xmargin=0.12)
 
     def _draw_lag(self, axes: Axes) -> None:
         for row in self._tables["steady"]:

@@ -1,5 +1,6 @@
 """Starts contenders as real processes, and watches them from outside, all in the same way."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import psutil
 
+from loadtest.revisions import ROOT
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
 from wristflow.localkafka.children import Children, Process
@@ -18,7 +20,6 @@ from wristflow.model.bundle import Model
 
 Row = dict[str, float | int | str]
 
-_ROOT = Path(__file__).resolve().parents[1]
 _get = build_opener(ProxyHandler({})).open
 
 
@@ -53,6 +54,11 @@ class Contender:
     def memory_mb(self) -> float:
         return self._usage.memory_info().rss / 1e6
 
+    def peak_mb(self) -> float:
+        """The most that it has held so far, by the kernel's count."""
+        status = Path(f"/proc/{self._process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1_024 / 1e6
+
     def _read(self, path: str) -> str:
         if self._process.poll() is not None:
             raise WristflowError(f"a contender stopped:\n{self._log.read_text()[-2_000:]}")
@@ -72,6 +78,9 @@ class Rig:
     size: float = 1.0
     """Scales the number of devices in every part."""
 
+    source: Path | None = None
+    """Where contenders find the package, if it is not the one installed."""
+
     def devices(self, usual: int) -> int:
         return max(1, round(usual * self.size))
 
@@ -81,7 +90,7 @@ class Rig:
         environment = cluster.environment() | {
             "WRISTFLOW_METRICS_PORT": str(port),
             "WRISTFLOW_MODEL": self.model.identity,
-            "PYTHONPATH": str(_ROOT),
+            "PYTHONPATH": os.pathsep.join(str(each) for each in (self.source, ROOT) if each),
             "OMP_NUM_THREADS": "1",
         }
         process = self.children.spawn([sys.executable, "-m", *command], log, environment)
@@ -101,12 +110,12 @@ class Rig:
         if time.monotonic() > self.deadline:
             raise WristflowError("the time is up; raise --limit-minutes, or lower --size")
 
-    def wait_until(self, condition: Callable[[], object]) -> None:
+    def wait_until(self, condition: Callable[[], object], every_s: float = 0.05) -> None:
         while not condition():
             self.check_time()
-            time.sleep(0.05)
+            time.sleep(every_s)
 
-    def work_off(self, contenders: Sequence[Contender], records: int, after: int = 0) -> Row:
+    def time_backlog(self, contenders: Sequence[Contender], records: int, after: int = 0) -> Row:
         """Time a backlog from when all are at work, and past `after` records, to its end."""
 
         def done() -> int:

@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -90,10 +90,24 @@ def partitions_of(cluster: Cluster, topic: str) -> list[TopicPartition]:
     return [TopicPartition(topic, number) for number in range(cluster.partitions or 1)]
 
 
-def read_all(cluster: Cluster, topic: str) -> list[bytes]:
+def end_offsets(cluster: Cluster, topic: str) -> dict[TopicPartition, int]:
+    async def run() -> dict[TopicPartition, int]:
+        logs = partitions_of(cluster, topic)
+        async with open_reader(cluster, *logs) as reader:
+            return dict(await reader.end_offsets(logs))
+
+    return asyncio.run(run())
+
+
+def read_all(
+    cluster: Cluster, topic: str, since: Mapping[TopicPartition, int] | None = None
+) -> list[bytes]:
+    ends = end_offsets(cluster, topic) if since else {}
+
     async def read(log: TopicPartition) -> list[bytes]:
         async with open_reader(cluster, log) as reader:
-            return [record.value async for records in read_range(reader, log) for record in records]
+            batches = read_range(reader, log, ends[log] - since[log] if since else None)
+            return [record.value async for records in batches for record in records]
 
     async def run() -> list[bytes]:
         parts = await asyncio.gather(*map(read, partitions_of(cluster, topic)))

@@ -46,6 +46,13 @@ def test_a_run_that_changes_a_number_fails(expected, output):
             check("it", FLEET, expected, map(json.dumps, output), **matches)
 
 
+def test_the_correction_that_stands_is_what_counts(expected, output):
+    wrong = output[3] | {"features": []}
+    check("it", FLEET, expected, map(json.dumps, [output[3] | {"correction": 2}, *output, wrong]))
+    with pytest.raises(WristflowError, match="sim-0000003"):
+        check("it", FLEET, expected, map(json.dumps, [wrong | {"correction": 2}, *output]))
+
+
 def test_each_visit_in_the_soak_ends_a_window_and_the_forgotten_come_back_as_others():
     windows = offline_windows(ComingAndGoing(3, 36, HOUR - 60, "binary"), load_model())
     assert [window.device_id[10:] for window in windows if window.coverage == 1] == [
