@@ -136,17 +136,38 @@ def hasc_gap(data: Path) -> None:
     )
 
 
-def ucr(data: Path) -> None:
-    sets = {
+def _ucr_sets(data: Path) -> dict[str, Windows]:
+    return {
         name: public_sets.cut(public_sets.ucr(data, name), published.lengths[-1])
         for name, published in UCR.items()
     }
+
+
+def ucr(data: Path) -> None:
+    sets = _ucr_sets(data)
     rows = [row(name, sets[name], published) for name, published in UCR.items()]
     rows.insert(1, row("ECG200, no variation", sets["ECG200"], UCR["ECG200"], "no_variation"))
     print_table(f"UCR: thirds, {REPEATS} times", rows)
 
 
-PARTS = {"hasc": hasc, "hasc-gap": hasc_gap, "ucr": ucr}
+def radial(data: Path) -> None:
+    """Members with a radial kernel, on every set, since one match alone shows little."""
+    sets = {name: (windows, UCR[name]) for name, windows in _ucr_sets(data).items()}
+    sets["HASC"] = public_sets.cut(public_sets.hasc(data), 100 * HASC_WINDOW_S), HASC
+    print_table(
+        f"Members with a radial kernel: thirds, {REPEATS} times",
+        [
+            {
+                "set": name,
+                "SWEM SVM": shown(ensemble_scores(name, own, published.lengths, classifier="svm")),
+                "published SVM": f"{100 * published.svm:.1f}",
+            }
+            for name, (own, published) in sets.items()
+        ],
+    )
+
+
+PARTS = {"hasc": hasc, "hasc-gap": hasc_gap, "ucr": ucr, "radial": radial}
 
 if __name__ == "__main__":
     run(__doc__, PARTS)

@@ -32,6 +32,7 @@ CHOICES = [
     ("sax", {"split": "walk,run", "classifier": "bayes"}),
     ("timedomain", {"subset": "staudenmayer"}),
     ("swem", {"classifier": "logistic", "lengths": "40,100", "stride": 20}),
+    ("swem", {"classifier": "svm", "lengths": "40,100", "stride": 20}),
 ]
 
 

@@ -5,8 +5,8 @@ Zheng (2012), Predicting Activity Type from Accelerometer Data, Oregon State Uni
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, partial
-from typing import Any
+from functools import cache
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveInt, field_validator
@@ -21,12 +21,14 @@ from wristflow.training.classifiers.columns import Fit
 from wristflow.training.classifiers.levels import Stack, export_winners, winners
 from wristflow.training.classifiers.linear import COSTS, Linear, LinearKind, tuned_linear
 from wristflow.training.classifiers.scaling import Tamed
+from wristflow.training.classifiers.svm import RbfSvm
 from wristflow.training.classifiers.tuning import Folds, evenly
 from wristflow.training.graph import Graph
 from wristflow.training.recipe import Classifier, Examples, Options, Recipe
 
 _MOST_SUBWINDOWS = 3_000
 """Subwindows overlap, and a linear member gains little from more of them."""
+_RBF_COSTS = (10.0, 1.0)
 
 
 class SwemOptions(Options):
@@ -34,7 +36,8 @@ class SwemOptions(Options):
     """Each member's subwindow, in samples or epochs. By default, tenths of the window."""
     stride: PositiveInt | None = None
     subset: Subset = "full"
-    classifier: LinearKind = "linear-svm"
+    classifier: LinearKind | Literal["svm"] = "linear-svm"
+    """With `svm` the members have a radial kernel, and the meta model is a linear SVM."""
 
     @field_validator("lengths", mode="before")
     @classmethod
@@ -87,12 +90,18 @@ class SwemRecipe(Recipe[SwemOptions]):
 
     def fit(self, examples: Examples, seed: int, folds: Folds | None = None) -> Stack:
         """Members learn from the rows that `folds` teaches; the meta model, from those it holds."""
-        inner, kind = folds or Folds(examples), self.options.classifier
+        inner, chosen = folds or Folds(examples), self.options.classifier
+        kind: LinearKind = "linear-svm" if chosen == "svm" else chosen
+        costs = _RBF_COSTS if chosen == "svm" else COSTS[kind]
         by_member = self._features.columns_by_member
 
         @cache
         def member(number: int, cost: float, rows: tuple[int, ...]) -> SubwindowMember:
-            fit = partial(Linear, seed=seed, kind=kind, cost=cost)
+            def fit(part: Examples) -> Classifier:
+                if chosen == "svm":  # With libsvm's default gamma.
+                    return RbfSvm(part, cost, 1 / part.features.shape[1])
+                return Linear(part, seed, kind, cost)
+
             return SubwindowMember(examples, np.array(rows), by_member[number], fit)
 
         def answers(number: int, cost: float) -> FloatArray:
@@ -105,7 +114,7 @@ class SwemRecipe(Recipe[SwemOptions]):
 
         # One C serves all members, and the middle one chooses it: a third of the time.
         numbers, middle = range(len(by_member)), len(by_member) // 2
-        cost = max(COSTS[kind], key=lambda cost: inner.balanced_accuracy(answers(middle, cost)))
+        cost = max(costs, key=lambda cost: inner.balanced_accuracy(answers(middle, cost)))
         votes = np.hstack([answers(number, cost) for number in numbers])
         meta = replace(examples.rows(inner.held), features=votes, columns=())
         ever_taught = tuple(np.unique(np.concatenate([taught for taught, _ in inner.pairs])))
