@@ -36,10 +36,12 @@ def _shares(model: Model, zoned: list[list[float]], unzoned: list[list[float]]) 
     return {name: f"{own.sum()} ({own.mean():.0%})" for name, own in called.items()}
 
 
-def _by_diary(folder: Path) -> list[dict[str, object]]:
-    model, dataset = load_model("office"), load_dataset(folder)
-    settings = TrainingSettings.of_model(model.metadata)
-    corpus = Corpus(dataset, settings.model_copy(update={"classes": tuple(dataset.labels)}))
+def _corpus(model: Model, folder: Path) -> Corpus:
+    dataset, settings = load_dataset(folder), TrainingSettings.of_model(model.metadata)
+    return Corpus(dataset, settings.model_copy(update={"classes": tuple(dataset.labels)}))
+
+
+def _by_diary(model: Model, corpus: Corpus) -> list[dict[str, object]]:
     zoned, unzoned = corpus.table(model.spec), corpus.table(model.spec, zoned=False)
     return [
         {
@@ -54,11 +56,26 @@ def _by_diary(folder: Path) -> list[dict[str, object]]:
 
 
 def exam(data: Path) -> None:
-    print_table("Written exams: Empatica E4, raw signal", _by_diary(data / "exam"))
+    model = load_model("office")
+    corpus = _corpus(model, data / "exam")
+    print_table("Written exams: Empatica E4, raw signal", _by_diary(model, corpus))
+    found = {
+        (steps.source.person, span)
+        for steps in corpus.steps
+        for result in model.predict(list(steps.windows(model.spec)))
+        for span in corpus.dataset.diary[steps.source.person]
+        if result.label == "office"
+        and span.start < result.window_end.timestamp()
+        and result.window_start.timestamp() < span.end
+    }
+    exams = sum(map(len, corpus.dataset.diary.values()))
+    print(f"\nExams of which either hour is called office: {len(found)} of {exams}")
 
 
 def mmash(data: Path) -> None:
-    print_table("A day of daily life: ActiGraph counts", _by_diary(data / "mmash"))
+    model = load_model("office")
+    rows = _by_diary(model, _corpus(model, data / "mmash"))
+    print_table("A day of daily life: ActiGraph counts", rows)
 
 
 def wisdm18(data: Path) -> None:
