@@ -21,12 +21,36 @@ servers:
       address: {description: The value of GATEWAY_ADDRESS.}
     security:
     - {type: scramSha512}
+  ingest:
+    host: '{address}'
+    protocol: http
+    description: '`wristflow ingest`. Its /openapi.json has the parameters and the replies.'
+    variables:
+      address: {description: Its --host and --port.}
+    security:
+    - {type: http, scheme: bearer, description: From `wristflow enrol`.}
+  mqtt:
+    host: '{address}'
+    protocol: mqtt
+    protocolVersion: '5'
+    description: Your broker, to which `wristflow bridge mqtt` subscribes.
+    variables:
+      address: {description: The host and port of --url.}
+  radar:
+    host: '{address}'
+    protocol: kafka
+    description: RADAR-base's Kafka, which `wristflow bridge radar` reads.
+    variables:
+      address: {description: The value of --source-brokers.}
 channels:
   samples:
     address: '{prefix}.samples'
-    description: What gateways send. Send each device's data oldest first.
+    description: What gateways send, in any order. Resends are harmless.
     parameters:
       prefix: {default: wristflow, description: As --prefix.}
+    servers:
+    - {$ref: '#/servers/local'}
+    - {$ref: '#/servers/gateways'}
     messages:
       even-samples: {$ref: '#/components/messages/even-samples'}
       offset-samples: {$ref: '#/components/messages/offset-samples'}
@@ -48,6 +72,9 @@ channels:
     description: Each window's features, on their way to the scorer.
     parameters:
       prefix: {default: wristflow, description: As --prefix.}
+    servers:
+    - {$ref: '#/servers/local'}
+    - {$ref: '#/servers/gateways'}
     messages:
       window: {$ref: '#/components/messages/window'}
       forgotten: {$ref: '#/components/messages/forgotten'}
@@ -61,12 +88,36 @@ channels:
         bindingVersion: 0.5.0
   predictions:
     address: '{prefix}.predictions'
-    description: Each window's label. Messages may repeat. For one device and window, a final result beats
-      a provisional one and a higher revision a lower; between models the later wins.
+    description: 'Each window''s label. Messages may repeat, and a final can be corrected. For one device,
+      window and model, the final one stands, then the highest revision, then the highest correction,
+      then the later record. Between models: the final one, then the later record.'
     parameters:
       prefix: {default: wristflow, description: As --prefix.}
+    servers:
+    - {$ref: '#/servers/local'}
+    - {$ref: '#/servers/gateways'}
     messages:
       prediction: {$ref: '#/components/messages/prediction'}
+      forgotten: {$ref: '#/components/messages/forgotten'}
+    bindings:
+      kafka:
+        partitions: 12
+        topicConfiguration:
+          cleanup.policy: [delete]
+          retention.ms: 34560000000
+          max.message.bytes: 8388608
+        bindingVersion: 0.5.0
+  diaries:
+    address: '{prefix}.diaries'
+    description: What wearers say that they did. Workers add the marker of a forgotten device, and readers
+      drop what came before it.
+    parameters:
+      prefix: {default: wristflow, description: As --prefix.}
+    servers:
+    - {$ref: '#/servers/local'}
+    - {$ref: '#/servers/gateways'}
+    messages:
+      diary-entry: {$ref: '#/components/messages/diary-entry'}
       forgotten: {$ref: '#/components/messages/forgotten'}
     bindings:
       kafka:
@@ -81,6 +132,9 @@ channels:
     description: Records that were refused. They may repeat; topic, partition and offset name each.
     parameters:
       prefix: {default: wristflow, description: As --prefix.}
+    servers:
+    - {$ref: '#/servers/local'}
+    - {$ref: '#/servers/gateways'}
     messages:
       dead-letter: {$ref: '#/components/messages/dead-letter'}
     bindings:
@@ -91,6 +145,51 @@ channels:
           retention.ms: 1209600000
           max.message.bytes: 8388608
         bindingVersion: 0.5.0
+  http-samples:
+    address: /v1/samples
+    description: One message, an array, JSON lines or binary records. A `forget` is refused.
+    servers:
+    - {$ref: '#/servers/ingest'}
+    messages:
+      even-samples: {$ref: '#/components/messages/even-samples'}
+      offset-samples: {$ref: '#/components/messages/offset-samples'}
+      single-sample: {$ref: '#/components/messages/single-sample'}
+      axis-counts: {$ref: '#/components/messages/axis-counts'}
+      magnitude-counts: {$ref: '#/components/messages/magnitude-counts'}
+      control-message: {$ref: '#/components/messages/control-message'}
+      binary-samples: {$ref: '#/components/messages/binary-samples'}
+  http-sensor-logger:
+    address: /v1/sensor-logger
+    description: The app's HTTP push.
+    servers:
+    - {$ref: '#/servers/ingest'}
+    messages:
+      sensor-logger-push: {$ref: '#/components/messages/sensor-logger-push'}
+  mqtt:
+    address: '{topic}'
+    parameters:
+      topic: {description: As --topic.}
+    description: One message, an array, JSON lines or binary records. A `forget` is refused.
+    servers:
+    - {$ref: '#/servers/mqtt'}
+    messages:
+      even-samples: {$ref: '#/components/messages/even-samples'}
+      offset-samples: {$ref: '#/components/messages/offset-samples'}
+      single-sample: {$ref: '#/components/messages/single-sample'}
+      axis-counts: {$ref: '#/components/messages/axis-counts'}
+      magnitude-counts: {$ref: '#/components/messages/magnitude-counts'}
+      control-message: {$ref: '#/components/messages/control-message'}
+      binary-samples: {$ref: '#/components/messages/binary-samples'}
+      sensor-logger-push: {$ref: '#/components/messages/sensor-logger-push'}
+  radar:
+    address: '{topic}'
+    parameters:
+      topic: {description: As --topic.}
+    description: A topic of acceleration.
+    servers:
+    - {$ref: '#/servers/radar'}
+    messages:
+      radar-acceleration: {$ref: '#/components/messages/radar-acceleration'}
 operations:
   receive-samples:
     action: receive
@@ -115,11 +214,50 @@ operations:
     messages:
     - {$ref: '#/channels/predictions/messages/prediction'}
     - {$ref: '#/channels/predictions/messages/forgotten'}
+  receive-diaries:
+    action: receive
+    channel: {$ref: '#/channels/diaries'}
+    messages:
+    - {$ref: '#/channels/diaries/messages/diary-entry'}
+    - {$ref: '#/channels/diaries/messages/forgotten'}
   send-dead-letters:
     action: send
     channel: {$ref: '#/channels/dead-letters'}
     messages:
     - {$ref: '#/channels/dead-letters/messages/dead-letter'}
+  receive-http-samples:
+    action: receive
+    channel: {$ref: '#/channels/http-samples'}
+    messages:
+    - {$ref: '#/channels/http-samples/messages/even-samples'}
+    - {$ref: '#/channels/http-samples/messages/offset-samples'}
+    - {$ref: '#/channels/http-samples/messages/single-sample'}
+    - {$ref: '#/channels/http-samples/messages/axis-counts'}
+    - {$ref: '#/channels/http-samples/messages/magnitude-counts'}
+    - {$ref: '#/channels/http-samples/messages/control-message'}
+    - {$ref: '#/channels/http-samples/messages/binary-samples'}
+  receive-http-sensor-logger:
+    action: receive
+    channel: {$ref: '#/channels/http-sensor-logger'}
+    messages:
+    - {$ref: '#/channels/http-sensor-logger/messages/sensor-logger-push'}
+  receive-mqtt:
+    action: receive
+    channel: {$ref: '#/channels/mqtt'}
+    messages:
+    - {$ref: '#/channels/mqtt/messages/even-samples'}
+    - {$ref: '#/channels/mqtt/messages/offset-samples'}
+    - {$ref: '#/channels/mqtt/messages/single-sample'}
+    - {$ref: '#/channels/mqtt/messages/axis-counts'}
+    - {$ref: '#/channels/mqtt/messages/magnitude-counts'}
+    - {$ref: '#/channels/mqtt/messages/control-message'}
+    - {$ref: '#/channels/mqtt/messages/binary-samples'}
+    - {$ref: '#/channels/mqtt/messages/sensor-logger-push'}
+  receive-radar:
+    action: receive
+    channel: {$ref: '#/channels/radar'}
+    messages:
+    - {$ref: '#/channels/radar/messages/radar-acceleration'}
 components:
   messages:
     even-samples:
@@ -324,6 +462,14 @@ components:
           x: 10
           'y': -980
           z: 120
+      - name: on-change
+        payload:
+          device_id: w1
+          time: 1772438400
+          on_change: true
+          x: 0.01
+          'y': -0.98
+          z: 0.12
     axis-counts:
       title: AxisCounts
       summary: ActiGraph counts per epoch, on each axis.
@@ -482,7 +628,7 @@ components:
         description: The features of one device's window.
         type: object
         required: [schema_version, device_id, window_start, window_end, timezone, final, revision, coverage,
-          reason, correction, sampled, warnings, fingerprint, features, scrts, epochs]
+          reason, fingerprint, features, scrts]
         properties:
           schema_version: {const: 1, default: 1, type: integer}
           device_id: {type: string}
@@ -512,7 +658,9 @@ components:
             description: The share of the window that samples really cover.
           warnings:
             description: Codes for signal that was used, but is suspect.
-            items: {type: string}
+            items:
+              type: string
+              examples: [sparse_samples, low_rate, bursts, no_gravity, rate_understated, suspect_clock]
             type: array
           fingerprint: {description: Names the feature spec that made the vector., type: string}
           features:
@@ -590,6 +738,11 @@ components:
         kafka:
           key: {type: string, description: The device id.}
           bindingVersion: 0.5.0
+      headers:
+        type: object
+        properties:
+          wristflow-arrived: {type: string, description: 'When Kafka got the `forget`, in Unix ms. A repeat
+              has the same.'}
       payload:
         title: Forgotten
         description: Tells subscribers to drop all that they hold on a device.
@@ -614,7 +767,7 @@ components:
         description: The label of one device's window.
         type: object
         required: [schema_version, device_id, window_start, window_end, timezone, final, revision, coverage,
-          reason, correction, sampled, warnings, label, probabilities, model]
+          reason, label, probabilities, model]
         properties:
           schema_version: {const: 1, default: 1, type: integer}
           device_id: {type: string}
@@ -644,7 +797,9 @@ components:
             description: The share of the window that samples really cover.
           warnings:
             description: Codes for signal that was used, but is suspect.
-            items: {type: string}
+            items:
+              type: string
+              examples: [sparse_samples, low_rate, bursts, no_gravity, rate_understated, suspect_clock]
             type: array
           label: {description: 'One of the model''s classes, or `unknown` with a reason.', type: string}
           probabilities:
@@ -687,6 +842,40 @@ components:
           label: office
           probabilities: {office: 0.83, not_office: 0.17}
           model: office@3fa9c1d2
+      - name: corrected
+        payload:
+          schema_version: 1
+          device_id: w1
+          window_start: '2026-03-02T08:00:00Z'
+          window_end: '2026-03-02T09:00:00Z'
+          timezone: Europe/Madrid
+          final: true
+          revision: 60
+          coverage: 1.0
+          reason: null
+          correction: 1772452800000000
+          sampled: null
+          warnings: []
+          label: office
+          probabilities: {office: 0.83, not_office: 0.17}
+          model: office@3fa9c1d2
+      - name: with-a-warning
+        payload:
+          schema_version: 1
+          device_id: w1
+          window_start: '2026-03-02T08:00:00Z'
+          window_end: '2026-03-02T09:00:00Z'
+          timezone: Europe/Madrid
+          final: true
+          revision: 60
+          coverage: 1.0
+          reason: null
+          correction: 0
+          sampled: 0.5
+          warnings: [sparse_samples]
+          label: office
+          probabilities: {office: 0.83, not_office: 0.17}
+          model: office@3fa9c1d2
       - name: unknown
         payload:
           schema_version: 1
@@ -704,6 +893,35 @@ components:
           label: unknown
           probabilities: {}
           model: office@3fa9c1d2
+    diary-entry:
+      title: DiaryEntry
+      summary: What a wearer did in [start, end). A later entry wins where two overlap.
+      bindings:
+        kafka:
+          key: {type: string, description: The device id.}
+          bindingVersion: 0.5.0
+      payload:
+        title: DiaryEntry
+        description: What a wearer did in [start, end). A later entry wins where two overlap.
+        type: object
+        required: [device_id, start, end, label]
+        properties:
+          schema_version: {const: 1, default: 1, type: integer}
+          device_id: {type: string, minLength: 1, maxLength: 256}
+          start: {format: date-time, type: string}
+          end: {format: date-time, type: string}
+          label:
+            anyOf:
+            - {maxLength: 100, minLength: 1, type: string}
+            - {type: 'null'}
+            description: null clears the span.
+      examples:
+      - name: labelled
+        payload: {device_id: w1, start: '2026-03-02T09:00:00+01:00', end: '2026-03-02T12:30:00+01:00',
+          label: office}
+      - name: cleared
+        payload: {device_id: w1, start: '2026-03-02T09:00:00+01:00', end: '2026-03-02T12:30:00+01:00',
+          label: null}
     dead-letter:
       title: DeadLetter
       summary: A record that a worker refused, kept so that it can be sent again.
@@ -723,7 +941,7 @@ components:
             type: string
             examples: [empty, too_large, not_utf8, not_json, bad_binary, invalid_message, unsupported_version,
               key_mismatch, bad_time, implausible_values, rate_too_low, incompatible_signal, late, too_many_devices,
-              spec_mismatch, internal_error]
+              spec_mismatch, internal_error, not_allowed, no_acceleration, bad_avro]
           detail: {description: 'What is wrong, and what to send instead.', type: string}
           topic: {type: string}
           partition: {type: integer}
@@ -789,3 +1007,39 @@ components:
         - {name: samples, offset: 32, size: 4, type: uint32, meaning: number of rows}
         row: [int16, int16, int16]
       x-example-hex: 89574642010d0200000000e05069da410000000000003e40fca9f1d24d62503f0200000077314575726f70652f4d61647269640a002cfc7800140036fc6400
+    sensor-logger-push:
+      title: SensorLoggerPush
+      summary: Readings from the Sensor Logger app.
+      payload:
+        type: object
+        required: [payload]
+        properties:
+          deviceId: {type: string, description: 'The device''s id, unless a token names it.'}
+          sessionId: {type: string}
+          payload:
+            type: array
+            items:
+              type: object
+              required: [name]
+              properties:
+                name:
+                  type: string
+                  examples: [wrist motion]
+                time: {type: integer, description: Nanoseconds since 1970.}
+                values: {description: By axis. Only acceleration and gravity are read.}
+    radar-acceleration:
+      title: RadarAcceleration
+      summary: One sample, as Avro in Confluent's framing, keyed by an ObservationKey.
+      description: The writer's schema comes from the registry, and may have more fields.
+      contentType: application/octet-stream
+      payload:
+        schemaFormat: application/vnd.apache.avro;version=1.9.0
+        schema:
+          type: record
+          name: Acceleration
+          fields:
+          - {name: time, type: double}
+          - {name: x, type: float}
+          - name: 'y'
+            type: float
+          - {name: z, type: float}

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from schemas.generate import ways_in
 from schemas.generate.catalogue import MESSAGES, TOPICS, Topic, name_of
 from schemas.generate.examples import BINARY_EXAMPLE, examples_of
 from schemas.generate.json_schema import Schema, schema_of
@@ -14,7 +15,7 @@ from wristflow.cluster.topics import topic_settings
 from wristflow.messages.binary import HEADER, LAYOUT, ROW_BYTES
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.limits import MAX_RECORD_BYTES
-from wristflow.messages.results import Window
+from wristflow.messages.results import Forgotten, Window
 from wristflow.messages.samples import SampleMessage
 from wristflow.runtime.headers import ARRIVED, ORIGIN, SILENT_SINCE
 
@@ -33,11 +34,19 @@ _SAMPLE_HEADERS = {
     ORIGIN: "Set by a worker on the copy that it forwards home: topic:partition:offset.",
     SILENT_SINCE: "Set by a worker on the close that it writes after a long silence.",
 }
-_WINDOW_HEADERS = {ARRIVED: "When Kafka got the record that ended the window, in Unix ms."}
+_RESULT_HEADERS: dict[type[BaseModel], dict[str, str]] = {
+    Window: {ARRIVED: "When Kafka got the record that ended the window, in Unix ms."},
+    Forgotten: {ARRIVED: "When Kafka got the `forget`, in Unix ms. A repeat has the same."},
+}
 
 
 def document() -> Schema:
     messages = {name: _message(model) for name, model in MESSAGES.items()}
+    channels = {topic.name: _channel(topic) for topic in TOPICS}
+    for name, (server, fields, names) in ways_in.channels(
+        [*channels["samples"]["messages"]]
+    ).items():
+        channels[name] = fields | _links([server], names)
     return {
         "asyncapi": "3.0.0",
         "info": {"title": "wristflow", "version": version("wristflow"), "description": _ABOUT},
@@ -55,15 +64,23 @@ def document() -> Schema:
                 "variables": {"address": {"description": "The value of GATEWAY_ADDRESS."}},
                 "security": [{"type": "scramSha512"}],
             },
+            **ways_in.SERVERS,
         },
-        "channels": {topic.name: _channel(topic) for topic in TOPICS},
-        "operations": dict(map(_operation, TOPICS)),
-        "components": {"messages": messages | {_BINARY: _binary_message()}},
+        "channels": channels,
+        "operations": dict(map(_operation, channels, channels.values())),
+        "components": {"messages": messages | {_BINARY: _binary_message()} | ways_in.messages()},
     }
 
 
 def _names_in(topic: Topic) -> list[str]:
-    return [*map(name_of, topic.models), *([_BINARY] if topic.incoming else [])]
+    return [*map(name_of, topic.models), *([_BINARY] if topic.name == "samples" else [])]
+
+
+def _links(servers: list[str], messages: list[str]) -> Schema:
+    return {
+        "servers": [{"$ref": f"#/servers/{name}"} for name in servers],
+        "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in messages},
+    }
 
 
 def _channel(topic: Topic) -> Schema:
@@ -78,7 +95,7 @@ def _channel(topic: Topic) -> Schema:
         "address": f"{{prefix}}.{topic.name}",
         "description": topic.description,
         "parameters": {"prefix": {"default": DEFAULT_PREFIX, "description": "As --prefix."}},
-        "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in _names_in(topic)},
+        **_links(["local", "gateways"], _names_in(topic)),
         "bindings": {
             "kafka": {"partitions": DEFAULT_PARTITIONS, "topicConfiguration": configuration}
             | _BINDING
@@ -86,12 +103,13 @@ def _channel(topic: Topic) -> Schema:
     }
 
 
-def _operation(topic: Topic) -> tuple[str, Schema]:
-    action, channel = "receive" if topic.incoming else "send", f"#/channels/{topic.name}"
-    return f"{action}-{topic.name}", {
+def _operation(name: str, channel: Schema) -> tuple[str, Schema]:
+    outgoing = any(topic.name == name and not topic.incoming for topic in TOPICS)
+    action, place = "send" if outgoing else "receive", f"#/channels/{name}"
+    return f"{action}-{name}", {
         "action": action,
-        "channel": {"$ref": channel},
-        "messages": [{"$ref": f"{channel}/messages/{name}"} for name in _names_in(topic)],
+        "channel": {"$ref": place},
+        "messages": [{"$ref": f"{place}/messages/{each}"} for each in channel["messages"]],
     }
 
 
@@ -102,7 +120,7 @@ def _message(model: type[BaseModel]) -> Schema:
     return {
         "title": payload["title"],
         "summary": payload["description"],
-        **_envelope(key, _WINDOW_HEADERS if model is Window else headers),
+        **_envelope(key, _RESULT_HEADERS.get(model, headers)),
         "payload": payload,
         "examples": [{"name": name, "payload": each} for name, each in examples_of(model).items()],
     }

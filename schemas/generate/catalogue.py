@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from wristflow.messages.dead_letters import DeadLetter
+from wristflow.messages.diaries import DiaryEntry
 from wristflow.messages.results import Forgotten, Prediction, Window
 from wristflow.messages.samples import SAMPLE_MODELS
 
@@ -20,16 +21,24 @@ class Topic(NamedTuple):
 TOPICS = (
     Topic(
         "samples",
-        "What gateways send. Send each device's data oldest first.",
+        "What gateways send, in any order. Resends are harmless.",
         SAMPLE_MODELS,
         incoming=True,
     ),
     Topic("windows", "Each window's features, on their way to the scorer.", (Window, Forgotten)),
     Topic(
         "predictions",
-        "Each window's label. Messages may repeat. For one device and window, a final result "
-        "beats a provisional one and a higher revision a lower; between models the later wins.",
+        "Each window's label. Messages may repeat, and a final can be corrected. For one device, "
+        "window and model, the final one stands, then the highest revision, then the highest "
+        "correction, then the later record. Between models: the final one, then the later record.",
         (Prediction, Forgotten),
+    ),
+    Topic(
+        "diaries",
+        "What wearers say that they did. Workers add the marker of a forgotten device, and "
+        "readers drop what came before it.",
+        (DiaryEntry, Forgotten),
+        incoming=True,
     ),
     Topic(
         "dead-letters",

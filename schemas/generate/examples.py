@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from wristflow.errors import Refusal
+from wristflow.errors import Refusal, SignalWarning
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages import samples
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.decode import decode_sample
+from wristflow.messages.diaries import DiaryEntry
 from wristflow.messages.results import UNKNOWN, Forgotten, Message, Prediction, Window, WindowResult
 from wristflow.signal.chunks import Counts, Regular
 from wristflow.windowing.replay import final_windows
@@ -20,6 +21,7 @@ Example = dict[str, Any]
 
 _DEVICE, _ZONE, _START = "w1", "Europe/Madrid", 1_772_438_400  # 2026-03-02T08:00:00Z
 _AXES = {"x": [0.01, 0.02], "y": [-0.98, -0.97], "z": [0.12, 0.1]}
+_MORNING = {"start": "2026-03-02T09:00:00+01:00", "end": "2026-03-02T12:30:00+01:00"}
 
 BINARY_EXAMPLE = encode_binary(
     _DEVICE, Regular(float(_START), 30.0, np.column_stack(list(_AXES.values()))), _ZONE
@@ -38,7 +40,10 @@ _INCOMING: dict[type[BaseModel], dict[str, Example]] = {
             **{"x": [0.1, 0.2, 0.1], "y": [0.3, 0.3, 0.4], "z": [9.8, 9.7, 9.8]},
         }
     },
-    samples.SingleSample: {"in-mg": {"time": _START, "unit": "mg", "x": 10, "y": -980, "z": 120}},
+    samples.SingleSample: {
+        "in-mg": {"time": _START, "unit": "mg", "x": 10, "y": -980, "z": 120},
+        "on-change": {"time": _START, "on_change": True, "x": 0.01, "y": -0.98, "z": 0.12},
+    },
     samples.AxisCounts: {
         "per-10-s": {
             **{"time": _START, "epoch_s": 10, "unit": "counts"},
@@ -49,6 +54,7 @@ _INCOMING: dict[type[BaseModel], dict[str, Example]] = {
         "per-minute": {"time": _START, "epoch_s": 60, "unit": "counts", "vm": [310, 0]}
     },
     samples.ControlMessage: {"close": {"type": "close"}, "forget": {"type": "forget"}},
+    DiaryEntry: {"labelled": _MORNING | {"label": "office"}, "cleared": _MORNING | {"label": None}},
 }
 
 
@@ -63,10 +69,14 @@ def _outgoing() -> list[tuple[str, Message]]:
     whole, short = _window(60), _window(10)
     office = {"office": 0.83, "not_office": 0.17}
     so_far = {"final": False, "revision": 30, "coverage": 0.5}
+    corrected = {"correction": 1_772_452_800_000_000}
+    in_turns = {"sampled": 0.5, "warnings": [SignalWarning.SPARSE_SAMPLES.value]}
     return [
         ("three-states", whole),
         ("final", _prediction(whole, "office", office)),
         ("provisional", _prediction(whole.model_copy(update=so_far), "office", office)),
+        ("corrected", _prediction(whole.model_copy(update=corrected), "office", office)),
+        ("with-a-warning", _prediction(whole.model_copy(update=in_turns), "office", office)),
         ("unknown", _prediction(short, UNKNOWN, {})),
         ("marker", Forgotten(type="forgotten", device_id=_DEVICE)),
         ("uneven-axes", _dead_letter()),

@@ -6,7 +6,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from schemas.generate.catalogue import Topic
-from wristflow.errors import Reason
+from wristflow.errors import Reason, SignalWarning
+from wristflow.messages.diaries import DiaryEntry
 from wristflow.messages.limits import EARLIEST_TIME, MAX_ID_BYTES
 from wristflow.messages.samples import SampleMessage
 from wristflow.signal.chunks import MIN_RATE_HZ
@@ -34,6 +35,8 @@ _DEAD_LETTER = {
     "key_base64": _BASE64,
     "value_base64": _BASE64,
 }
+_ADDED_SINCE_0_1 = {"correction", "sampled", "warnings", "epochs"}
+"""Results of release 0.1 lack these, and stay in the topics long after an upgrade."""
 
 
 class _Generator(GenerateJsonSchema):
@@ -48,9 +51,15 @@ class _Generator(GenerateJsonSchema):
 def schema_of(model: type[BaseModel]) -> Schema:
     incoming = issubclass(model, SampleMessage)
     schema = model.model_json_schema(
-        mode="validation" if incoming else "serialization", schema_generator=_Generator
+        mode="validation" if incoming or model is DiaryEntry else "serialization",
+        schema_generator=_Generator,
     )
     fields = schema["properties"]
+    schema["required"] = [name for name in schema["required"] if name not in _ADDED_SINCE_0_1]
+    if "warnings" in fields:  # No enum here either.
+        fields["warnings"]["items"]["examples"] = [code.value for code in SignalWarning]
+    if model is DiaryEntry:
+        fields["device_id"] |= _INCOMING["device_id"]
     extra = _INCOMING if incoming else _DEAD_LETTER if "value_base64" in fields else {}
     for name in fields.keys() & extra.keys():
         fields[name] |= extra[name]

@@ -8,12 +8,15 @@ import pytest
 import yaml
 
 from schemas.generate.files import on_disk, wanted
+from tests.release.installation import RESULT_TOPICS, fixture
 from tests.support.fleet import MONDAY, counts
 from tests.support.node import need_node_modules
 from tests.support.schemas import SCHEMAS, topic_validator, validator
 from wristflow.errors import Refusal
+from wristflow.ingest.openapi import openapi_document
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.decode import decode_sample
+from wristflow.messages.diaries import decode_diary
 from wristflow.messages.results import PREDICTION_MESSAGES, WINDOW_MESSAGES
 from wristflow.model.bundle import load_model
 from wristflow.windowing.replay import final_windows
@@ -25,6 +28,7 @@ READERS = {
     "samples": lambda value: decode_sample(b"w1", value, None),
     "windows": WINDOW_MESSAGES.validate_json,
     "predictions": PREDICTION_MESSAGES.validate_json,
+    "diaries": lambda value: decode_diary(b"w1", value),
     "dead-letters": DeadLetter.model_validate_json,
 }
 EVEN = {"device_id": "w1", "time": MONDAY, "rate_hz": 30, "x": [0], "y": [0], "z": [1]}
@@ -37,8 +41,28 @@ def test_no_generated_file_is_stale():
     assert not stale, "run `make schemas` and commit what it writes"
 
 
-def test_every_message_has_an_example():
-    assert {path.name.split(".")[0] for path in (SCHEMAS / "examples").iterdir()} == set(MESSAGES)
+def test_every_message_of_a_topic_has_an_example():
+    names = {name for topic in READERS for name in ASYNCAPI["channels"][topic]["messages"]}
+    assert {path.name.split(".")[0] for path in (SCHEMAS / "examples").iterdir()} == names
+
+
+def test_the_http_channels_are_the_routes_that_ingest_takes_data_on():
+    addresses = {
+        channel["address"]
+        for channel in ASYNCAPI["channels"].values()
+        if channel["servers"] == [{"$ref": "#/servers/ingest"}]
+    }
+    assert addresses == {
+        path for path, item in openapi_document()["paths"].items() if "post" in item
+    }
+
+
+@pytest.mark.parametrize("topic", RESULT_TOPICS)
+def test_what_release_0_1_published_fits_the_schemas(topic):
+    records = fixture("stored-counts")[topic]
+    assert records
+    for _, value, _ in records:
+        topic_validator(topic).validate(value)
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
@@ -49,7 +73,7 @@ def test_an_example_fits_its_schemas_and_is_read_by_the_code(path):
     validator(MESSAGES[name]["payload"]).validate(example)
     assert example in schema["examples"]
     assert example in [each["payload"] for each in MESSAGES[name]["examples"]]
-    topics = [topic for topic, about in ASYNCAPI["channels"].items() if name in about["messages"]]
+    topics = [topic for topic in READERS if name in ASYNCAPI["channels"][topic]["messages"]]
     assert topics
     for topic in topics:
         topic_validator(topic).validate(example)
