@@ -32,6 +32,9 @@ def peer(module: str) -> list[str]:
 
 
 class Contender:
+    counter = "records_total"
+    """The metric that counts its work."""
+
     def __init__(self, process: Process, port: int, log: Path) -> None:
         self._process, self._url, self._log = process, f"http://{HOST}:{port}", log
         self._usage = psutil.Process(process.pid)
@@ -43,7 +46,7 @@ class Contender:
         return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(wanted))
 
     def records(self) -> int:
-        return round(self.metric("records_total"))
+        return round(self.metric(self.counter))
 
     def is_ready(self) -> bool:
         return bool(self._read("/readyz"))

@@ -129,7 +129,8 @@ channels:
         bindingVersion: 0.5.0
   dead-letters:
     address: '{prefix}.dead-letters'
-    description: Records that were refused. They may repeat; topic, partition and offset name each.
+    description: Records that were refused. They may repeat; topic, partition and offset name each. Those
+      of ingest and the MQTT bridge have the topic `http` or `mqtt`, the partition -1 and no value.
     parameters:
       prefix: {default: wristflow, description: As --prefix.}
     servers:
@@ -169,7 +170,7 @@ channels:
     address: '{topic}'
     parameters:
       topic: {description: As --topic.}
-    description: One message, an array, JSON lines or binary records. A `forget` is refused.
+    description: At QoS 1. One message, an array, JSON lines or binary records. A `forget` is refused.
     servers:
     - {$ref: '#/servers/mqtt'}
     messages:
@@ -190,6 +191,17 @@ channels:
     - {$ref: '#/servers/radar'}
     messages:
       radar-acceleration: {$ref: '#/components/messages/radar-acceleration'}
+  tokens:
+    address: '{prefix}.tokens'
+    description: Compacted, and for wristflow alone. A tombstone revokes a token, and the marker of a
+      forgotten device revokes all that were enrolled before it.
+    parameters:
+      prefix: {default: wristflow, description: As --prefix.}
+    servers:
+    - {$ref: '#/servers/local'}
+    messages:
+      enrolment: {$ref: '#/components/messages/enrolment'}
+      forgotten: {$ref: '#/components/messages/forgotten'}
 operations:
   receive-samples:
     action: receive
@@ -258,6 +270,12 @@ operations:
     channel: {$ref: '#/channels/radar'}
     messages:
     - {$ref: '#/channels/radar/messages/radar-acceleration'}
+  receive-tokens:
+    action: receive
+    channel: {$ref: '#/channels/tokens'}
+    messages:
+    - {$ref: '#/channels/tokens/messages/enrolment'}
+    - {$ref: '#/channels/tokens/messages/forgotten'}
 components:
   messages:
     even-samples:
@@ -1007,6 +1025,19 @@ components:
         - {name: samples, offset: 32, size: 4, type: uint32, meaning: number of rows}
         row: [int16, int16, int16]
       x-example-hex: 89574642010d0200000000e05069da410000000000003e40fca9f1d24d62503f0200000077314575726f70652f4d61647269640a002cfc7800140036fc6400
+    enrolment:
+      title: Enrolment
+      summary: Lets a token write one device. The key is `token:` and its SHA-256 in hex.
+      payload:
+        type: object
+        properties:
+          schema_version: {const: 1}
+          type: {const: enrolled}
+          device_id: {type: string}
+          timezone:
+            type: [string, 'null']
+      examples:
+      - payload: {schema_version: 1, type: enrolled, device_id: w1, timezone: Europe/Madrid}
     sensor-logger-push:
       title: SensorLoggerPush
       summary: Readings from the Sensor Logger app.

@@ -42,7 +42,9 @@ TOPICS = (
     ),
     Topic(
         "dead-letters",
-        "Records that were refused. They may repeat; topic, partition and offset name each.",
+        "Records that were refused. They may repeat; topic, partition and offset name each. "
+        "Those of ingest and the MQTT bridge have the topic `http` or `mqtt`, the partition -1 "
+        "and no value.",
         (DeadLetter,),
     ),
 )

@@ -1,9 +1,13 @@
 """The servers and channels by which `ingest` and the bridges take samples from outside Kafka."""
 
-from schemas.generate.json_schema import Schema
-from wristflow.ingest.openapi import openapi_document
+import json
 
-PUSH, RADAR = "sensor-logger-push", "radar-acceleration"
+from schemas.generate.json_schema import Schema
+from wristflow.cluster.settings import DEFAULT_PREFIX
+from wristflow.ingest.openapi import openapi_document
+from wristflow.ingest.tokens import encode_enrolment
+
+PUSH, RADAR, ENROLMENT = "sensor-logger-push", "radar-acceleration", "enrolment"
 
 SERVERS: Schema = {
     "ingest": {
@@ -29,6 +33,12 @@ SERVERS: Schema = {
         "variables": {"address": {"description": "The value of --source-brokers."}},
     },
 }
+_TOKENS = {
+    "address": "{prefix}.tokens",
+    "description": "Compacted, and for wristflow alone. A tombstone revokes a token, and the marker "
+    "of a forgotten device revokes all that were enrolled before it.",
+    "parameters": {"prefix": {"default": DEFAULT_PREFIX, "description": "As --prefix."}},
+}
 
 
 def channels(own_forms: list[str]) -> dict[str, tuple[str, Schema, list[str]]]:
@@ -42,13 +52,14 @@ def channels(own_forms: list[str]) -> dict[str, tuple[str, Schema, list[str]]]:
             {"address": "/v1/sensor-logger", "description": "The app's HTTP push."},
             [PUSH],
         ),
-        "mqtt": ("mqtt", any_topic | {"description": batches}, [*own_forms, PUSH]),
+        "mqtt": ("mqtt", any_topic | {"description": f"At QoS 1. {batches}"}, [*own_forms, PUSH]),
         "radar": ("radar", any_topic | {"description": "A topic of acceleration."}, [RADAR]),
+        "tokens": ("local", _TOKENS, [ENROLMENT, "forgotten"]),
     }
 
 
 def messages() -> Schema:
-    """Other people's formats. Only the fields that are read are described."""
+    """Of other people's formats, only the fields that are read are described."""
     fields = [("time", "double"), ("x", "float"), ("y", "float"), ("z", "float")]
     record = {
         "type": "record",
@@ -56,6 +67,20 @@ def messages() -> Schema:
         "fields": [{"name": name, "type": kind} for name, kind in fields],
     }
     return {
+        ENROLMENT: {
+            "title": "Enrolment",
+            "summary": "Lets a token write one device. The key is `token:` and its SHA-256 in hex.",
+            "payload": {
+                "type": "object",
+                "properties": {
+                    "schema_version": {"const": 1},
+                    "type": {"const": "enrolled"},
+                    "device_id": {"type": "string"},
+                    "timezone": {"type": ["string", "null"]},
+                },
+            },
+            "examples": [{"payload": json.loads(encode_enrolment("w1", "Europe/Madrid"))}],
+        },
         PUSH: {
             "title": "SensorLoggerPush",
             "summary": "Readings from the Sensor Logger app.",
