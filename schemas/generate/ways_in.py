@@ -35,8 +35,8 @@ SERVERS: Schema = {
 }
 _TOKENS = {
     "address": "{prefix}.tokens",
-    "description": "Compacted, and for wristflow alone. A tombstone revokes a token, and the marker "
-    "of a forgotten device revokes all that were enrolled before it.",
+    "description": "Compacted, and for wristflow alone. A tombstone revokes a token, and the "
+    "marker of a forgotten device revokes all that were enrolled before it.",
     "parameters": {"prefix": {"default": DEFAULT_PREFIX, "description": "As --prefix."}},
 }
 
