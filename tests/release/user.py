@@ -77,21 +77,22 @@ def _flag(parameter):
     return found | {key: True for key in ("required", "multiple") if getattr(parameter, key)}
 
 
+def _commands_in(group, stem=""):
+    for name in group.list_commands(None):
+        command = group.get_command(None, name)
+        options = [each for each in command.params if each.param_type_name == "option"]
+        flags = {flag: _flag(each) for each in options for flag in each.opts + each.secondary_opts}
+        yield stem + name, flags
+        if hasattr(command, "list_commands"):
+            yield from _commands_in(command, f"{stem}{name} ")
+
+
 def commands():
     import typer
 
     from wristflow.cli.main import app
 
-    group, found = typer.main.get_command(app), {}
-    for name in group.list_commands(None):
-        parameters = group.get_command(None, name).params
-        found[name] = {
-            flag: _flag(each)
-            for each in parameters
-            if each.param_type_name == "option"
-            for flag in (*each.opts, *each.secondary_opts)
-        }
-    return found
+    return dict(_commands_in(typer.main.get_command(app)))
 
 
 def transformers():
