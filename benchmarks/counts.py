@@ -14,7 +14,7 @@ import numpy as np
 from agcounts.extract import get_counts
 
 from wristflow.arrays import FloatArray
-from wristflow.recordings.ordering import BATCH_ROWS
+from wristflow.recordings.time.order import BATCH_ROWS
 from wristflow.signal.chunks import Regular
 from wristflow.windowing.replay import count_epochs
 

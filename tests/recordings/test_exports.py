@@ -17,8 +17,8 @@ from tests.recordings.test_formats import (
 )
 from tests.support.recordings import START, gt3x, lines, read, spelled, write
 from wristflow.errors import WristflowError
-from wristflow.recordings.bundles import recordings_in
-from wristflow.recordings.source import Source
+from wristflow.recordings.exports import recordings_in
+from wristflow.recordings.files import InputFile
 
 
 @pytest.fixture
@@ -177,9 +177,9 @@ def test_gravity_in_other_columns_is_added_only_where_it_was_removed(path, remov
 
 @pytest.mark.parametrize("block_bytes", [1 << 20, 1_000])
 def test_sensor_logger_on_an_iphone_gets_its_gravity_back(tmp_path, monkeypatch, block_bytes):
-    blocks = Source.blocks
+    blocks = InputFile.blocks
     monkeypatch.setattr(
-        Source,
+        InputFile,
         "blocks",
         lambda self, size=0: blocks(self, size if 0 < size < 1 << 20 else block_bytes),
     )

@@ -21,7 +21,7 @@ from tests.support.recordings import (
     write,
 )
 from wristflow.errors import WristflowError
-from wristflow.recordings import source
+from wristflow.recordings import files
 from wristflow.recordings.formats.acttrust import pim_to_counts
 
 TIMES, VALUES = signal()
@@ -169,7 +169,7 @@ def second(number, kind=26):
 @pytest.mark.parametrize("kind", [0, 26], ids=["12 bits", "16 bits"])
 @pytest.mark.parametrize("block_bytes", [1 << 20, 100])
 def test_gt3x_log_reads_both_kinds_of_sample_record(path, monkeypatch, kind, block_bytes):
-    monkeypatch.setattr(source.Source.blocks, "__defaults__", (block_bytes,))
+    monkeypatch.setattr(files.InputFile.blocks, "__defaults__", (block_bytes,))
     log = b"".join(second(n, kind) + log_record(2, START + n, b"\x1e\x10") for n in range(10))
     got = read(gt3x(path, "log.bin", log, TimeZone="-04:00:00"))
     got.assert_is(START + 4 * 3600 + np.arange(300) / 30, in_g(STEPS))

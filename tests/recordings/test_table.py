@@ -7,7 +7,7 @@ import pytest
 from tests.support.recordings import unix
 from wristflow.errors import WristflowError
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.table import read_table
+from wristflow.recordings.tabular.typed_table import read_table
 
 COLUMNS = ("person", "start", "end", "label")
 TEXT = """person,start,end,label

@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 
 from tests.support.recordings import START, lines, read, signal, spelled, write
 from wristflow.errors import WristflowError
-from wristflow.recordings import ReadOptions, open_recording, sheet
-from wristflow.recordings.decoding import text_blocks
-from wristflow.recordings.numbers import number
+from wristflow.recordings import ReadOptions, open_recording
+from wristflow.recordings.files import text_blocks
+from wristflow.recordings.tabular import sheet
+from wristflow.recordings.tabular.numbers import number
 
 HEADER = "time,x,y,z"
 TIMES, VALUES = signal()

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from tests.support.recordings import START, lines, read, signal, spelled, swing, unix, write
 from wristflow.errors import WristflowError
-from wristflow.recordings import dates, ordering
+from wristflow.recordings.time import dates
+from wristflow.recordings.time import order as ordering
 from wristflow.signal.chunks import Irregular, Regular
-from wristflow.signal.rates import Pace
 
 HEADER = "time,x,y,z"
 MARCH_7 = unix("2016-03-07T09:00:00Z")
@@ -276,9 +276,9 @@ def test_the_rate_flag_overrides_the_times(path):
 @pytest.mark.parametrize(
     ("rate_hz", "spell", "way_out"),
     [
-        (2, spelled, "2 Hz, and raw samples need 5"),
+        (2, spelled, "2 Hz, and raw samples need"),
         (30, lambda t: "1.77374E+09", "same time; pass --rate"),
-        (2, lambda t: f"{t - START}", "2 Hz, and raw samples need 5"),
+        (2, lambda t: f"{t - START}", "2 Hz, and raw samples need"),
         (30, lambda t: f"{(t - START) * 30:.0f}", "--time-unit or --rate"),
         (30, None, "pass --rate HZ"),
     ],
@@ -303,21 +303,27 @@ def test_a_counter_that_starts_like_a_date_is_still_elapsed_time(path):
     read(path, start="2026-03-17T09:00:00Z").assert_is(times, values)
 
 
-def test_a_slow_stretch_is_left_out_so_that_no_cut_of_the_file_is_refused(path, monkeypatch):
-    monkeypatch.setattr(ordering, "BATCH_ROWS", 1_024)
+def test_a_slow_stretch_is_kept_as_the_stream_keeps_it(path):
     elapsed = np.r_[np.arange(1_000) / 25, 40 + np.arange(300) / 2, 190 + np.arange(1_000) / 25]
-    elapsed += np.random.default_rng(0).uniform(0, 0.015, len(elapsed))
-    found = read(write(path, HEADER, lines(START + elapsed, swing(elapsed))))
-    assert not ((found.times > START + 40) & (found.times < START + 190)).any()
-    assert len(found.times) == 2_000 - 21  # The row that ends the stretch, and 10 on each side.
-    assert "rows in stretches under 5 Hz" in found.said
-    pace = Pace()
-    for first in range(0, len(found.times), 30):
-        pace.check(Irregular(found.times[first:][:30], found.values[first:][:30]))
+    elapsed = (elapsed + np.random.default_rng(0).uniform(0, 0.015, len(elapsed))).round(3)
+    got = read(write(path, HEADER, lines(START + elapsed, swing(elapsed))))
+    got.assert_is(START + elapsed, swing(elapsed))
 
 
-@pytest.mark.parametrize("steps", [[0.5], [0.02, 3]], ids=["steady", "in bursts"])
-def test_a_file_that_is_slow_throughout_is_refused(path, steps):
-    elapsed = np.cumsum(np.tile(steps, 100))
-    with pytest.raises(WristflowError, match=r"5 (to 4000 )?Hz.*--rate"):
-        read(write(path, HEADER, lines(START + elapsed, swing(elapsed))))
+def test_a_phone_at_3_to_5_hz_is_read(path):
+    elapsed = np.cumsum(np.random.default_rng(0).uniform(0.18, 0.4, 500)).round(3)
+    got = read(write(path, HEADER, lines(START + elapsed, swing(elapsed))))
+    got.assert_is(START + elapsed, swing(elapsed))
+
+
+@pytest.mark.parametrize("how", ["flag", "column"])
+def test_samples_written_on_change_keep_their_times_and_say_so(path, how):
+    elapsed = np.cumsum(np.tile([2, 30, 7], 40))
+    body = lines(START + elapsed, swing(elapsed / 9))
+    with pytest.raises(WristflowError, match="--on-change"):
+        read(write(path, HEADER, body))
+    if how == "column":
+        write(path, f"{HEADER},on_change", [f"{row},true" for row in body])
+    got = read(path, on_change=how == "flag")
+    got.assert_is(START + elapsed, swing(elapsed / 9))
+    assert all(chunk.on_change for chunk in got.chunks)

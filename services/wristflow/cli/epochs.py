@@ -25,7 +25,7 @@ def epochs(
 ) -> None:
     """Print a recording's ActiGraph counts per epoch, as CSV."""
     from wristflow.offline.output import count_lines
-    from wristflow.recordings.clock import NO_LOCAL_CLOCK
+    from wristflow.recordings.time.clock import NO_LOCAL_CLOCK
     from wristflow.signal.chunks import Chunk
     from wristflow.windowing.replay import count_epochs
 

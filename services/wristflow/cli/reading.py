@@ -13,8 +13,8 @@ from wristflow.recordings import ReadOptions, Recording
 from wristflow.text import printable
 
 
-def _flag(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading (default: as detected)")
+def _flag(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading (default: as detected)")
 
 
 def _reading(
@@ -28,6 +28,9 @@ def _reading(
     time_unit: Annotated[str | None, _flag("Of times that are numbers: s, ms, us or ns.")] = None,
     columns: Annotated[str | None, _flag("Names or numbers of time,x,y,z or time,vm.")] = None,
     encoding: Annotated[str | None, _flag("Of text that is not Unicode, as cp1251.")] = None,
+    on_change: Annotated[
+        bool, _flag("Samples were written only on change, so a pause is stillness.", "--on-change")
+    ] = False,
 ) -> ReadOptions:
     return ReadOptions(
         device=device,
@@ -40,6 +43,7 @@ def _reading(
         time_unit=time_unit,
         columns=columns,
         encoding=encoding,
+        on_change=on_change,
     )
 
 

@@ -78,8 +78,12 @@ def _zones() -> frozenset[str]:
     return frozenset(files("tzdata").joinpath("zones").read_text(encoding="utf-8").split())
 
 
+def is_timezone(name: str) -> bool:
+    return name in _zones()
+
+
 def check_timezone(name: str) -> str:
-    if name not in _zones():
+    if not is_timezone(name):
         raise Refusal(
             Reason.INVALID_MESSAGE,
             f"timezone {quoted(name)} is not known; give an IANA name such as Europe/Madrid",

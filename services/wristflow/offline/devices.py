@@ -8,10 +8,10 @@ from pathlib import Path
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import MAX_ID_BYTES
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.bundles import recordings_in
+from wristflow.recordings.exports import recordings_in
 from wristflow.recordings.opening import default_device
 from wristflow.recordings.recording import naming
-from wristflow.recordings.table import read_table
+from wristflow.recordings.tabular.typed_table import read_table
 from wristflow.text import printable
 
 LISTING = "recordings.csv"

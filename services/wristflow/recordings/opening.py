@@ -5,20 +5,18 @@ from pathlib import Path
 
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import MAX_ID_BYTES
-from wristflow.recordings.bundles import table_among
-from wristflow.recordings.clock import place_zone
-from wristflow.recordings.columns import find_columns, key
-from wristflow.recordings.decoding import marked_encoding
+from wristflow.recordings.exports import table_among
+from wristflow.recordings.files import InputFile, marked_encoding
 from wristflow.recordings.formats import actilife, acttrust, empatica, geneactiv, phones
 from wristflow.recordings.formats.agd import AgdSheet
 from wristflow.recordings.formats.gt3x import read_gt3x
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.mixtures import one_signal
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.recording import Recording, Signal, naming
-from wristflow.recordings.series import read_series
-from wristflow.recordings.sheet import Sheet, TextSheet
-from wristflow.recordings.source import Source
+from wristflow.recordings.tabular.columns import FormatHints, find_columns, key
+from wristflow.recordings.tabular.series import read_series
+from wristflow.recordings.tabular.sheet import Sheet, TextSheet
+from wristflow.recordings.tabular.views import one_signal
+from wristflow.recordings.time.clock import place_zone
 from wristflow.text import printable
 
 _TEXT_FORMATS = (geneactiv, acttrust, actilife, empatica, phones)
@@ -35,11 +33,13 @@ _NOT_READ = {
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     """Detect the format, unit, rate and times from the file's first rows."""
-    source, options = Source(Path(path)), options or ReadOptions()
+    source, options = InputFile(Path(path)), options or ReadOptions()
     with naming(source.path):
         signal = _read(source, options)
     source.share_read = 0.0
-    return Recording(source, options.device or default_device(source.path), signal)
+    return Recording(
+        source, options.device or signal.device_id or default_device(source.path), signal
+    )
 
 
 def default_device(path: Path) -> str:
@@ -48,7 +48,7 @@ def default_device(path: Path) -> str:
     return printable(stem).encode()[:MAX_ID_BYTES].decode(errors="ignore").strip() or "recording"
 
 
-def _read(source: Source, options: ReadOptions) -> Signal:
+def _read(source: InputFile, options: ReadOptions) -> Signal:
     magic = source.magic
     if magic.startswith(b"PK\x03\x04"):
         with source.archive() as archive:
@@ -62,9 +62,7 @@ def _read(source: Source, options: ReadOptions) -> Signal:
         agd = AgdSheet(source)
         return read_series(agd, options, agd.hints)
     elif magic.startswith(b"PAR1"):
-        from wristflow.recordings.formats.parquet import ParquetSheet
-
-        return _read_plain(ParquetSheet(source), options, "Parquet")
+        return _read_parquet(source, options)
     for start, what in _NOT_READ.items():
         if source.magic.startswith(start):
             raise WristflowError(f"it is {what}")
@@ -74,19 +72,36 @@ def _read(source: Source, options: ReadOptions) -> Signal:
     for known in _TEXT_FORMATS:
         if hints := known.recognise(sheet, options):
             return read_series(sheet, options, hints)
-    return _read_plain(sheet, options, "table")
+    return _read_plain(sheet, options, "table", {})
 
 
-def _read_plain(sheet: Sheet, options: ReadOptions, name: str) -> Signal:
+def _read_parquet(source: InputFile, options: ReadOptions) -> Signal:
+    from wristflow.recordings.formats.archive import METADATA_KEY, read_archived
+    from wristflow.recordings.formats.parquet import ParquetSheet
+
+    sheet = ParquetSheet(source)
+    if METADATA_KEY in sheet.metadata and not options.reinterprets:
+        return read_archived(sheet, options)
+    stated = {
+        key(name.decode(errors="replace")): value.decode(errors="replace")
+        for name, value in sheet.metadata.items()
+    }
+    return _read_plain(sheet, options, "Parquet", stated)
+
+
+def _read_plain(sheet: Sheet, options: ReadOptions, name: str, stated: dict[str, str]) -> Signal:
+    """`stated` is the file's metadata. A column that holds one value throughout counts as such."""
     sheet = one_signal(sheet, options.device)
     columns = find_columns(sheet, options.columns)
-    zones = [
-        row[place]
-        for place, heading in enumerate(columns.names)
-        if key(heading) in ("timezone", "tz")
-        for row in sheet.sample
-    ]
-    zone = place_zone(zones[0]) if len(set(zones)) == 1 else None
-    # Axivity's exports and the like have no names; a table with names was made on a computer.
-    hints = Hints(name, columns, timezone=zone, follows_summer_time=any(columns.names))
+    for place, heading in enumerate(columns.names):
+        if len({row[place] for row in sheet.sample}) == 1:
+            stated[key(heading)] = sheet.sample[0][place]
+    hints = FormatHints(
+        name,
+        columns,
+        timezone=place_zone(stated.get("timezone") or stated.get("tz", "")),
+        on_change=stated.get("onchange", "").lower() in ("true", "1", "yes"),
+        # Axivity's exports and the like have no names; a table with names was made on a computer.
+        follows_summer_time=any(columns.names),
+    )
     return read_series(sheet, options, hints)

@@ -32,6 +32,13 @@ class ReadOptions:
     encoding: str | None = None
     fallback_date_order: str | None = None
     """For dates whose order neither the rows nor the header show."""
+    on_change: bool = False
+    """The device wrote a sample only when the value changed, so a pause is stillness."""
+
+    @property
+    def reinterprets(self) -> bool:
+        """Whether the user says what the rows or their times mean."""
+        return any((self.unit, self.rate_hz, self.epoch_s, self.start, self.columns))
 
     def __post_init__(self) -> None:
         for flag, value, check in (
@@ -55,6 +62,10 @@ class ReadOptions:
             raise WristflowError(f"--file-epoch must be from 1 to {MAX_EPOCH_S} seconds")
         if self.rate_hz and (self.epoch_s or self.unit == "counts"):
             raise WristflowError("--rate is for raw samples; for counts pass --file-epoch alone")
+        if self.on_change and (self.rate_hz or self.epoch_s or self.unit == "counts"):
+            raise WristflowError(
+                "--on-change is for raw samples that each have a time of their own"
+            )
         if self.epoch_s and self.unit not in (None, "counts"):
             raise WristflowError("--file-epoch is for counts; for raw samples pass --rate")
         if self.date_order not in (None, *DATE_ORDERS):

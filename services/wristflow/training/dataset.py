@@ -11,8 +11,8 @@ from pathlib import Path
 from wristflow.errors import WristflowError
 from wristflow.messages.fields import check_timezone
 from wristflow.recordings import ReadOptions, Recording, open_recording
-from wristflow.recordings.bundles import recordings_in
-from wristflow.recordings.table import read_table
+from wristflow.recordings.exports import recordings_in
+from wristflow.recordings.tabular.typed_table import read_table
 from wristflow.training.labels import Diary, against_the_rest, check_name, label_windows, read_diary
 
 _LAYOUT = "a data set is a folder with labels.csv, and recordings.csv or a recordings/ folder"

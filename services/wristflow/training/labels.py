@@ -13,7 +13,7 @@ from wristflow.arrays import IntArray
 from wristflow.errors import WristflowError
 from wristflow.messages.results import UNKNOWN
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.table import read_table
+from wristflow.recordings.tabular.typed_table import read_table
 
 MAX_CLASSES = 100
 MAX_NAME_CHARS = 100

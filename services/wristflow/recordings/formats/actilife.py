@@ -7,19 +7,24 @@ import numpy as np
 import pyarrow as pa
 
 from wristflow.errors import WristflowError
-from wristflow.recordings import dates
-from wristflow.recordings.columns import ONE_AXIS, Columns, column_names, find_columns
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import number
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.sheet import TextSheet
+from wristflow.recordings.tabular.columns import (
+    ONE_AXIS,
+    Columns,
+    FormatHints,
+    column_names,
+    find_columns,
+)
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.tabular.sheet import TextSheet
+from wristflow.recordings.time import dates
 
 _MARKS = re.compile(r"Created By ActiGraph|ActiLife|^Epoch Period|^Start Date", re.I | re.M)
 _AXES_2_AND_3 = 0b1100
 """The bits of the header's Mode that say these axes were recorded."""
 
 
-def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
     header = "\n".join(sheet.preamble)
     if not _MARKS.search(header):
         return None
@@ -77,7 +82,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
                     f"{dates.written(start_wall)[:10]}"
                 )
     filtering = field(r"\bFilter (\w+)").lower()
-    return Hints(
+    return FormatHints(
         "ActiLife CSV",
         columns,
         unit=None if columns.is_counts else "g",

@@ -9,10 +9,15 @@ import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.recordings.columns import Columns, column_names, date_columns, key
-from wristflow.recordings.hints import Hints
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.sheet import TextSheet
+from wristflow.recordings.tabular.columns import (
+    Columns,
+    FormatHints,
+    column_names,
+    date_columns,
+    key,
+)
+from wristflow.recordings.tabular.sheet import TextSheet
 
 
 @cache
@@ -29,7 +34,7 @@ def pim_to_counts(pim: FloatArray, epoch_s: float) -> FloatArray:
     return np.asarray(np.round(mapped * (epoch_s / 60), 2))
 
 
-def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
     header = "\n".join(sheet.preamble)
     if not re.search(r"\bPIM\b|Condor Instruments", header, re.IGNORECASE):
         return None
@@ -41,7 +46,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
         raise WristflowError("this ActTrust export has no PIM column; export it with PIM")
     interval = re.search(r"^INTERVAL\W+([1-9]\d{0,3})\b", header, re.MULTILINE)
     timed = [place for place, name in enumerate(keys) if name == "datetime"]
-    return Hints(
+    return FormatHints(
         "ActTrust (PIM mapped to ActiGraph counts)",
         Columns(
             date_columns(sheet, names) or tuple(timed),

@@ -8,19 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from wristflow.errors import WristflowError
-from wristflow.recordings.clock import TICKS_AT_1970, TICKS_PER_S
-from wristflow.recordings.columns import Columns
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import number
-from wristflow.recordings.ordering import BATCH_ROWS
-from wristflow.recordings.source import Source
+from wristflow.recordings.files import InputFile
+from wristflow.recordings.tabular.columns import Columns, FormatHints
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.time.clock import TICKS_AT_1970, TICKS_PER_S
+from wristflow.recordings.time.order import BATCH_ROWS
 
 # ActiGraph's first axis is the vertical one, which its raw files call y.
 _NAMES = ("dataTimestamp", "axis2", "axis1", "axis3")
 
 
 class AgdSheet:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         self.source = source
         self.headings = [list(_NAMES)]
         self.sample: list[list[str]] = []
@@ -30,7 +29,7 @@ class AgdSheet:
             (self._rows,) = database.execute("SELECT count(*) FROM data").fetchone()
         epoch_s = number(settings.get("epochlength", ""))
         filtering = settings.get("filter", "").lower()
-        self.hints = Hints(
+        self.hints = FormatHints(
             "ActiLife .agd",
             Columns((0,), (1, 2, 3), is_counts=True, names=_NAMES),
             epoch_s=epoch_s if epoch_s > 0 else None,

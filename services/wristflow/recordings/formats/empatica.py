@@ -3,12 +3,11 @@
 import math
 
 from wristflow.messages.limits import EARLIEST_TIME, MAX_RATE_HZ
-from wristflow.recordings.columns import Columns
-from wristflow.recordings.dates import stamps_of
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import number
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.sheet import TextSheet
+from wristflow.recordings.tabular.columns import Columns, FormatHints
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.tabular.sheet import TextSheet
+from wristflow.recordings.time.dates import stamps_of
 
 
 def _utc(cell: str) -> float:
@@ -20,7 +19,7 @@ def _repeated(values: list[float]) -> float:
     return next((value for value in values if values.count(value) > 1), math.nan)
 
 
-def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
     if len(sheet.sample) < 3 or len(sheet.sample[0]) < 3:
         return None
     start = _repeated([_utc(cell) for cell in sheet.sample[0][:3]])
@@ -28,6 +27,6 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     if not (start >= EARLIEST_TIME and 0 < rate_hz <= MAX_RATE_HZ):
         return None
     sheet.drop_rows(2)
-    return Hints(
+    return FormatHints(
         "Empatica E4", Columns((), (0, 1, 2)), unit="1/64g", rate_hz=rate_hz, start_unix=start
     )

@@ -3,14 +3,13 @@
 import re
 
 from wristflow.errors import WristflowError
-from wristflow.recordings.columns import Columns, find_columns
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import number
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.sheet import TextSheet
+from wristflow.recordings.tabular.columns import Columns, FormatHints, find_columns
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.tabular.sheet import TextSheet
 
 
-def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
     header = "\n".join(sheet.preamble)
     if not re.search(r"^Device Type\W+GENEA|^Measurement Frequency", header, re.I | re.M):
         return None
@@ -26,7 +25,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
             -1 if zone[1] == "-" else 1
         )
     sheet.headings = []  # The lines above the rows describe the sensors.
-    return Hints(
+    return FormatHints(
         "GENEActiv CSV",
         find_columns(sheet, options.columns, Columns((), (0, 1, 2))),
         unit="g",

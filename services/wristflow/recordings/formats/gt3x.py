@@ -14,12 +14,13 @@ import numpy as np
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_RATE_HZ
-from wristflow.recordings.clock import LATEST_TIME, TICKS_AT_1970, TICKS_PER_S, Zoning, given_start
-from wristflow.recordings.numbers import number
+from wristflow.recordings.files import InputFile
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.ordering import BATCH_ROWS
 from wristflow.recordings.recording import Signal
-from wristflow.recordings.source import Source
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.time.clock import LATEST_TIME, TICKS_AT_1970, TICKS_PER_S, ClockZone
+from wristflow.recordings.time.moments import given_start
+from wristflow.recordings.time.order import BATCH_ROWS
 from wristflow.signal.chunks import MIN_RATE_HZ, Chunk, Regular
 
 _HEADER = struct.Struct("<BBIH")
@@ -40,7 +41,7 @@ class _Info:
     """Firmware 1.6.0 of the wGT3X-BT wrote x and y a quarter turn off."""
 
 
-def read_gt3x(source: Source, names: list[str], options: ReadOptions) -> Signal:
+def read_gt3x(source: InputFile, names: list[str], options: ReadOptions) -> Signal:
     if "info.txt" not in names:
         raise WristflowError(
             "this .gt3x archive has no info.txt; download it from the device again"
@@ -55,20 +56,22 @@ def read_gt3x(source: Source, names: list[str], options: ReadOptions) -> Signal:
     if not EARLIEST_TIME <= wall < LATEST_TIME:
         raise WristflowError("it has no start time from 2000 on; pass --start")
     if stated_s is None:
-        zoning = Zoning.choose(options.timezone, info.offset_s, wall, source.note)
+        zoning = ClockZone.choose(options.timezone, info.offset_s, wall, source.note)
     else:
-        zoning = Zoning(options.timezone, stated_s)
+        zoning = ClockZone(options.timezone, stated_s)
     # The device keeps the offset that it was started with.
     shift = zoning.unix(wall) - first.start
 
     def read() -> Iterator[Chunk]:
         return (replace(chunk, start=chunk.start + shift) for chunk in local(source, info))
 
-    return Signal(f"ActiGraph .gt3x ({source.member}), {info.rate_hz} Hz in g", read, zoning.zone)
+    return Signal(f"ActiGraph .gt3x ({source.member})", read, zoning.zone, rate_hz=info.rate_hz)
 
 
-def _info(source: Source, options: ReadOptions) -> _Info:
-    text = next(Source(source.path, "info.txt").blocks(100_000), b"").decode("utf-8-sig", "replace")
+def _info(source: InputFile, options: ReadOptions) -> _Info:
+    text = next(InputFile(source.path, "info.txt").blocks(100_000), b"").decode(
+        "utf-8-sig", "replace"
+    )
     fields = {
         name.lower().replace("_", " ").strip(): value.strip()
         for name, _, value in (line.partition(":") for line in text.splitlines())
@@ -120,7 +123,7 @@ def _unpacked(rows: np.typing.NDArray[np.uint8], samples: int, info: _Info) -> F
     return _in_g(np.column_stack((y, -x, z) if info.turned else (x, y, z)), info)
 
 
-def _activity_chunks(source: Source, info: _Info) -> Iterator[Regular]:
+def _activity_chunks(source: InputFile, info: _Info) -> Iterator[Regular]:
     done = 0
     for block in source.blocks(BATCH_ROWS // 2 * 9):  # Two samples fill nine bytes.
         if samples := len(block) * 8 // 36:
@@ -129,7 +132,7 @@ def _activity_chunks(source: Source, info: _Info) -> Iterator[Regular]:
             done += samples
 
 
-def _records(source: Source) -> Iterator[tuple[int, int, bytes] | None]:
+def _records(source: InputFile) -> Iterator[tuple[int, int, bytes] | None]:
     """Each record's type, time and payload, with None where bytes were damaged."""
     data, at, damaged = b"", 0, False
     for block in source.blocks():
@@ -154,7 +157,7 @@ def _records(source: Source) -> Iterator[tuple[int, int, bytes] | None]:
         source.note("some of its records are damaged or cut off, and are left out")
 
 
-def _runs(source: Source, info: _Info) -> Iterator[Regular | float | None]:
+def _runs(source: InputFile, info: _Info) -> Iterator[Regular | float | None]:
     """Unbroken stretches of samples; the time of each docking; None for damage."""
     sizes = {_PACKED_12_BIT: math.ceil(info.rate_hz * 4.5), _PLAIN_16_BIT: info.rate_hz * 6}
     payloads: list[bytes] = []
@@ -196,7 +199,7 @@ def _runs(source: Source, info: _Info) -> Iterator[Regular | float | None]:
     yield from flush()
 
 
-def _log_chunks(source: Source, info: _Info) -> Iterator[Regular]:
+def _log_chunks(source: InputFile, info: _Info) -> Iterator[Regular]:
     """Gaps are filled as ActiLife fills them: with the last sample, or zeros once docked."""
     filler: FloatArray | None = np.zeros(3)
     end: float | None = None

@@ -8,14 +8,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from wristflow.errors import WristflowError
-from wristflow.recordings.ordering import BATCH_ROWS
-from wristflow.recordings.source import Source
+from wristflow.recordings.files import InputFile
+from wristflow.recordings.time.order import BATCH_ROWS
 
 
 class ParquetSheet:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         self.source = source
         with self._open() as file:
+            self.metadata: dict[bytes, bytes] = file.schema_arrow.metadata or {}
             self._names = [field.name for field in file.schema_arrow if _is_flat(field.type)]
             first = next(file.iter_batches(200, columns=self._names), None)
             if first is None or not first.num_rows or not self._names:

@@ -11,19 +11,23 @@ import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.recordings.clock import place_zone
-from wristflow.recordings.columns import Columns, column_names, find_columns, key
-from wristflow.recordings.decoding import text_blocks
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import number
+from wristflow.recordings.files import InputFile, text_blocks
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.sheet import SEPARATORS, Sheet, TextSheet
-from wristflow.recordings.source import Source
+from wristflow.recordings.tabular.columns import (
+    Columns,
+    FormatHints,
+    column_names,
+    find_columns,
+    key,
+)
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.tabular.sheet import SEPARATORS, Sheet, TextSheet
+from wristflow.recordings.time.clock import place_zone
 
 _OTHER_SENSORS = re.compile(r"(gyroscope|magnetometer|gravity)(uncalibrated)?\.csv(\.gz)?")
 
 
-def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
+def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
     names = column_names(sheet)
     keys = {key(name) for name in names}
     if {"time", "secondselapsed", "x", "y", "z"} <= keys:
@@ -36,7 +40,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
         zones = [row.get("recordingtimezone", "") for row in _beside(sheet.source, "Metadata.csv")]
         # On iOS this one file is in g, which gravity shows.
         in_g = "uncalibrated" in file
-        return Hints(
+        return FormatHints(
             "Sensor Logger",
             find_columns(sheet, options.columns),
             unit=None if in_g else "m/s2",
@@ -50,7 +54,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
         keys & {"accelerationx", "linearaccelerationx"} or "X (m/s^2)" in names
     ):
         return None
-    hints = Hints("phyphox", find_columns(sheet, options.columns))
+    hints = FormatHints("phyphox", find_columns(sheet, options.columns))
     # The experiment's time stands still while it is paused.
     starts = np.array(
         [
@@ -69,17 +73,17 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> Hints | None:
     return replace(hints, elapsed_to_unix=to_unix)
 
 
-def _neighbour(source: Source, name: str) -> Source | None:
+def _neighbour(source: InputFile, name: str) -> InputFile | None:
     """A file in the same folder or archive, if it is there."""
     if source.member is None:
-        other = Source(source.path.parent / name)
+        other = InputFile(source.path.parent / name)
         return other if other.path.is_file() else None
-    other = Source(source.path, str(PurePosixPath(source.member).parent / name))
+    other = InputFile(source.path, str(PurePosixPath(source.member).parent / name))
     with source.archive() as archive:
         return other if other.member in archive.namelist() else None
 
 
-def _gravity(source: Source) -> tuple[Sheet, Columns] | None:
+def _gravity(source: InputFile) -> tuple[Sheet, Columns] | None:
     if other := _neighbour(source, "Gravity.csv"):
         with suppress(WristflowError):  # The app leaves an empty file for a sensor that was off.
             sheet = TextSheet(other, None)
@@ -91,7 +95,7 @@ def _gravity(source: Source) -> tuple[Sheet, Columns] | None:
     return None
 
 
-def _beside(source: Source, name: str) -> list[dict[str, str]]:
+def _beside(source: InputFile, name: str) -> list[dict[str, str]]:
     """The rows of a small table beside the file."""
     if (other := _neighbour(source, name)) is None:
         return []

@@ -9,20 +9,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.messages.limits import EARLIEST_TIME
-from wristflow.recordings import dates
-from wristflow.recordings.clock import SERIAL_AT_1970, offset_at_wall
-from wristflow.recordings.decoding import marked_encoding, text_blocks
-from wristflow.recordings.numbers import number
+from wristflow.recordings.files import InputFile, marked_encoding, text_blocks
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.recording import naming
-from wristflow.recordings.sheet import SEPARATORS, split
-from wristflow.recordings.source import Source
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.tabular.sheet import SEPARATORS, split
+from wristflow.recordings.time import dates
+from wristflow.recordings.time.clock import offset_at_wall
+from wristflow.recordings.time.moments import TypedTimes, offset_of_name
 
 MAX_TABLE_CHARS = 64_000_000
 _MAX_TITLE_LINES = 100
@@ -44,7 +40,7 @@ def _key(name: str) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class TypedRow:
     line: int
     cells: dict[str, str]
 
@@ -68,9 +64,9 @@ class Row:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class TypedTable:
     path: Path
-    rows: list[Row]
+    rows: list[TypedRow]
     notes: list[str]
     options: ReadOptions
 
@@ -85,19 +81,14 @@ class Table:
         cells, own_dates = zip(
             *(row.dated(column) for row in self.rows for column in columns), strict=True
         )
-        text = dates.unpacked(pa.array(cells, pa.string()))
-        found = dates.stamps(text)
         with naming(self.path):
-            order = self.options.date_order
-            if order is None and not found.settled.all():
-                order, reason = dates.settle_order([text.filter(pa.array(~found.settled))])
-                self._note(f"dates are read {dates.describe_order(order, reason)}")
-            walls, offsets = found.wall(order), found.offsets
+            found = TypedTimes.read(cells, self.options.date_order)
+            if found.order:
+                self._note(f"dates are read {found.order}")
+            walls, offsets = found.walls, found.offsets
             overnight = []
             for place, cell in enumerate(cells):
                 row, column = divmod(place, len(columns))
-                if math.isnan(walls[place]):
-                    walls[place], offsets[place] = _numeric_time(number(cell))
                 if math.isnan(walls[place]):
                     raise WristflowError(
                         f"line {self.rows[row].line}: {columns[column]} is {cell[:40]!r}, which "
@@ -106,6 +97,8 @@ class Table:
                 if column and not own_dates[place] and walls[place] < walls[place - 1]:
                     walls[place] += dates.DAY_S
                     overnight.append(self.rows[row].line)
+                if name := found.zones[place]:
+                    offsets[place] = offset_of_name(name, walls[place], self.options.timezone)
                 if math.isnan(offsets[place]):
                     zone = (zone_of(row) if zone_of else None) or self.options.timezone
                     if zone is None:
@@ -123,26 +116,14 @@ class Table:
             self.notes.append(text)
 
 
-def _numeric_time(value: float) -> tuple[float, float]:
-    """A clock's reading and its offset, from a spreadsheet's day number or from Unix time."""
-    for seconds, offset in (
-        (float(np.round((value - SERIAL_AT_1970) * dates.DAY_S)), math.nan),
-        (value, 0.0),
-        (value / 1000, 0.0),
-    ):
-        if EARLIEST_TIME <= seconds < 4 * EARLIEST_TIME:
-            return seconds, offset
-    return math.nan, math.nan
-
-
 def read_table(
     path: Path | str,
     required: Sequence[str],
     optional: Sequence[str] = (),
     options: ReadOptions | None = None,
-) -> Table:
+) -> TypedTable:
     """The rows under the first line that names the required columns, in any order or case."""
-    source, options = Source(Path(path)), options or ReadOptions()
+    source, options = InputFile(Path(path)), options or ReadOptions()
     with naming(source.path):
         lines = _text(source, options.encoding).split("\n")
         start, separator, names = _find_header(lines, required)
@@ -154,7 +135,7 @@ def read_table(
                 raise WristflowError(f"two columns are named {name}; rename one")
         body = io.StringIO("\n".join(lines[start + 1 :]))
         reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
-        rows: list[Row] = []
+        rows: list[TypedRow] = []
         line = start + 2
         try:
             for record in reader:
@@ -162,16 +143,16 @@ def read_table(
                 if not _is_filler(cells, names):
                     _check_row(line, record, len(names), separator)
                     cells += [""] * len(names)
-                    rows.append(Row(line, {name: cells[at] for name, at in places.items()}))
+                    rows.append(TypedRow(line, {name: cells[at] for name, at in places.items()}))
                 line = start + 2 + reader.line_num
         except csv.Error:
             raise WristflowError(f"line {line}: a quote is never closed; remove it") from None
         if not rows:
             raise WristflowError("it has column names but no rows")
-    return Table(source.path, rows, source.notes, options)
+    return TypedTable(source.path, rows, source.notes, options)
 
 
-def _text(source: Source, encoding: str | None) -> str:
+def _text(source: InputFile, encoding: str | None) -> str:
     if source.magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise WristflowError("it is a workbook, not text; save it as CSV")
     text = ""

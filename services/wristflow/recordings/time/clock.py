@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.messages.limits import EARLIEST_TIME
-from wristflow.recordings.dates import DAY_S, settle_order, stamps_of, written
-from wristflow.recordings.numbers import number
-from wristflow.recordings.options import ReadOptions
+from wristflow.messages.fields import is_timezone
+from wristflow.recordings.options import SECONDS_PER_UNIT
+from wristflow.recordings.time.dates import DAY_S, written
 
 LATEST_TIME = 4_102_444_800.0
 """2100-01-01."""
@@ -38,19 +38,14 @@ NO_LOCAL_CLOCK = (
 )
 
 
-def given_start(options: ReadOptions) -> tuple[float, float | None] | None:
-    """--start as a clock's reading, and its offset if it has one."""
-    if options.start is None:
-        return None
-    found = stamps_of(options.start)
-    order = options.date_order or options.fallback_date_order
-    order = order or settle_order([pa.array([options.start])])[0]
-    wall, offset = float(found.wall(order)[0]), float(found.offsets[0])
-    if np.isnan(wall):
-        wall, offset = number(options.start), 0.0
-    if not EARLIEST_TIME <= wall < LATEST_TIME:
-        raise WristflowError("--start must be a time after 2000, like 2026-03-02T09:00:00+01:00")
-    return wall, None if np.isnan(offset) else offset
+def timestamp_seconds(cells: pa.Array) -> FloatArray:
+    """Arrow's timestamps as seconds from 1970, with NaN for each that is missing."""
+    if not pa.types.is_timestamp(cells.type):
+        raise WristflowError("its time column holds no timestamps; export it again")
+    per_s = round(1 / SECONDS_PER_UNIT[cells.type.unit])
+    whole = pc.cast(cells, pa.int64())
+    quotient, rest = np.divmod(pc.fill_null(whole, 0).to_numpy(), per_s)
+    return np.where(whole.is_null().to_numpy(zero_copy_only=False), np.nan, quotient + rest / per_s)
 
 
 def offset_at_wall(wall: float, zone: str, later: bool = False) -> float:
@@ -62,10 +57,7 @@ def offset_at_wall(wall: float, zone: str, later: bool = False) -> float:
 
 def place_zone(name: str) -> str | None:
     """The name if it is a place's time zone. UTC in a file says nothing of where the wearer is."""
-    try:
-        return name if "/" in name and not name.startswith("Etc/") and ZoneInfo(name) else None
-    except (KeyError, ValueError, OSError):
-        return None
+    return name if "/" in name and not name.startswith("Etc/") and is_timezone(name) else None
 
 
 def spell_offset(offset_s: float) -> str:
@@ -74,7 +66,7 @@ def spell_offset(offset_s: float) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Zoning:
+class ClockZone:
     """How one file's local times are to be read."""
 
     zone: str | None
@@ -85,7 +77,7 @@ class Zoning:
     @classmethod
     def choose(
         cls, zone: str | None, stated_s: float | None, first: float, note: Callable[[str], None]
-    ) -> "Zoning":
+    ) -> "ClockZone":
         """From the user's zone, the offset that the file states, and its first local time."""
         if zone is not None:
             offset = offset_at_wall(first, zone)
@@ -114,14 +106,14 @@ class Zoning:
         return wall - offset_at_wall(wall, self.zone)
 
 
-class Clock:
+class WallClock:
     """Converts one pass over a file's local times, batch by batch.
 
     A wearable keeps the offset that it was started with, whereas a phone follows summer time.
     The rows show which this is: a clock that follows skips an hour, or repeats one.
     """
 
-    def __init__(self, zoning: Zoning, note: Callable[[str], None], follows: bool) -> None:
+    def __init__(self, zoning: ClockZone, note: Callable[[str], None], follows: bool) -> None:
         """`follows` is the answer for when a gap in the data hides the change."""
         self._zone = zoning.zone if zoning.fixed_offset_s is None else None
         self._offset = zoning.fixed_offset_s or 0.0

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,17 +10,17 @@ import numpy as np
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S, MAX_RATE_HZ
-from wristflow.recordings import ordering, spacing
-from wristflow.recordings.clock import LATEST_TIME
-from wristflow.recordings.gravity import with_gravity
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import numbers
 from wristflow.recordings.options import ReadOptions, g_per
-from wristflow.recordings.ordering import Rows, Sharing
 from wristflow.recordings.recording import Signal
-from wristflow.recordings.sheet import Sheet
-from wristflow.recordings.timeline import Timeline
-from wristflow.recordings.units import choose_unit
+from wristflow.recordings.tabular.columns import FormatHints
+from wristflow.recordings.tabular.numbers import numbers
+from wristflow.recordings.tabular.sheet import Sheet
+from wristflow.recordings.tabular.time_column import TimeColumn
+from wristflow.recordings.tabular.units import choose_unit
+from wristflow.recordings.tabular.views import with_gravity
+from wristflow.recordings.time import order, spacing
+from wristflow.recordings.time.clock import LATEST_TIME
+from wristflow.recordings.time.order import Rows, SharedStamps
 from wristflow.signal.chunks import MAX_STEP_S, MIN_RATE_HZ, Chunk
 
 # A row beyond these is left out here, so that the workers need not refuse its whole record.
@@ -39,14 +40,14 @@ _FAULTS = {
 }
 
 
-def read_series(sheet: Sheet, options: ReadOptions, hints: Hints) -> Signal:
+def read_series(sheet: Sheet, options: ReadOptions, hints: FormatHints) -> Signal:
     return _Series(with_gravity(sheet, hints), options, hints).signal()
 
 
 class _Series:
     """Each stage is settled from the first batch that the stage before it gives."""
 
-    def __init__(self, sheet: Sheet, options: ReadOptions, hints: Hints) -> None:
+    def __init__(self, sheet: Sheet, options: ReadOptions, hints: FormatHints) -> None:
         self._sheet, self._options, self._hints = sheet, options, hints
         self._note = sheet.source.note
         self._values = hints.columns.values
@@ -55,15 +56,15 @@ class _Series:
         )
         if len(self._values) == 1 and not self._is_counts:
             raise WristflowError("raw samples need three axes; pass --columns time,x,y,z")
-        self._timeline = Timeline(sheet, options, hints, self._is_counts)
+        self._time = TimeColumn(sheet, options, hints, self._is_counts)
         head = self._head()
-        self._unsorted = ordering.is_unsorted(head[0])
+        self._unsorted = order.is_unsorted(head[0])
         if self._unsorted:
             self._note("its rows are not in time order, so they are sorted")
-            head = next(ordering.sorted_whole([head]))
+            head = next(order.sorted_whole([head]))
         stated = hints.epoch_s if self._is_counts else hints.rate_hz and 1 / hints.rate_hz
-        self._stated_step_s = self._timeline.step_s or stated
-        self._sharing = Sharing.find(head, self._stated_step_s)
+        self._stated_step_s = self._time.step_s or stated
+        self._sharing = SharedStamps.find(head, self._stated_step_s)
         if self._sharing:
             if self._sharing.tick_s > 61 and not stated:
                 raise WristflowError(
@@ -76,8 +77,8 @@ class _Series:
         self._times, self._first_values = np.unique(head[0]), head[1]
 
     def _timed(self, tally: Counter[str]) -> Iterator[Rows]:
-        convert, split = self._timeline.converter(), len(self._timeline.columns)
-        for cells in self._sheet.batches([*self._timeline.columns, *self._values]):
+        convert, split = self._time.converter(), len(self._time.columns)
+        for cells in self._sheet.batches([*self._time.columns, *self._values]):
             times = convert(cells[:split], len(cells[-1]))
             values = np.column_stack([numbers(column) for column in cells[split:]])
             known = (times >= EARLIEST_TIME) & (times < LATEST_TIME)
@@ -88,7 +89,7 @@ class _Series:
             yield times, values
 
     def _head(self) -> Rows:
-        head = next(ordering.rebatched(self._timed(Counter())), None)
+        head = next(order.rebatched(self._timed(Counter())), None)
         if head is None:
             raise WristflowError(
                 "its times are all before 2000, as when a clock was never set; pass --start"
@@ -98,9 +99,9 @@ class _Series:
     def _rows(self, slack_s: float, least_step_s: float, low: float, high: float) -> Iterator[Rows]:
         """Every usable row, in order, and then a note on each kind that was not."""
         tally: Counter[str] = Counter()
-        batches = ordering.rebatched(self._timed(tally))
+        batches = order.rebatched(self._timed(tally))
         if self._unsorted:
-            batches = ordering.sorted_whole(batches)
+            batches = order.sorted_whole(batches)
         if self._sharing:
             batches = self._sharing.spread(batches)
 
@@ -112,7 +113,7 @@ class _Series:
                     times, values = times[good], values[good]
                 yield times, values
 
-        yield from ordering.in_order(usable(batches), slack_s, least_step_s, tally)
+        yield from order.in_order(usable(batches), slack_s, least_step_s, tally)
         for fault, text in _FAULTS.items():
             if tally[fault]:
                 self._note(text.format(f"{tally[fault]:,} of {tally['rows']:,} rows"))
@@ -136,7 +137,7 @@ class _Series:
         """The first rows that are whole and not all zero."""
         filled = np.zeros(len(self._values), bool)
         values = self._first_values
-        later = (rows[1] for rows in islice(ordering.rebatched(self._timed(Counter())), 1, None))
+        later = (rows[1] for rows in islice(order.rebatched(self._timed(Counter())), 1, None))
         while True:
             filled |= np.isfinite(values).any(axis=0)
             telling = values[(np.abs(values) < 1e9).all(axis=1) & values.any(axis=1)]
@@ -151,15 +152,18 @@ class _Series:
             raise WristflowError(f"{column} holds no numbers; export it again, or pass --columns")
         return telling
 
-    def _signal(self, what: str, read: Callable[[], Iterator[Chunk]], is_counts: bool) -> Signal:
-        timeline = self._timeline
+    def _signal(self, read: Callable[[], Iterator[Chunk]], unit: str) -> Signal:
+        columns = self._hints.columns
+        self._times = self._first_values = np.empty(0)  # A study opens hundreds of files at once.
         return Signal(
-            f"{self._hints.format}, {what}, {timeline.description}",
+            self._hints.format,
             read,
-            timeline.timezone,
-            timeline.has_clock,
-            self._hints.lfe if is_counts else None,
-            is_counts,
+            self._time.timezone,
+            unit,
+            tuple(columns.heading(at) for at in (*self._time.columns, *self._values)),
+            times=self._time.description,
+            hardware=self._hints.hardware,
+            has_clock=self._time.has_clock,
         )
 
     def _counts(self) -> Signal:
@@ -171,7 +175,7 @@ class _Series:
                 f"its counts need epochs of 1 to {MAX_EPOCH_S} s, which its times do not show; "
                 "pass --file-epoch, or --unit if these are raw samples"
             )
-        if stated and (self._timeline.step_s or len(steps) < 5 or stated == epoch_s):
+        if stated and (self._time.step_s or len(steps) < 5 or stated == epoch_s):
             epoch_s = stated
         elif stated:
             self._note(
@@ -190,20 +194,26 @@ class _Series:
                 rows = ((times, to_counts(values, epoch_s)) for times, values in rows)
             return spacing.count_chunks(rows, float(epoch_s))
 
-        lfe = " (low-frequency extension)" if self._hints.lfe else ""
-        return self._signal(f"counts per {epoch_s:g} s{lfe}", read, is_counts=True)
+        return replace(self._signal(read, "counts"), epoch_s=epoch_s, lfe=self._hints.lfe)
 
     def _samples(self, rate_hz: float | None, values: FloatArray) -> Signal:
         step_s = self._stated_step_s
         stated = round(1 / step_s, 9) if step_s else None
-        even = stated if self._timeline.step_s else spacing.even_rate(self._times, stated)
+        on_change = (self._options.on_change or self._hints.on_change) and not self._time.step_s
+        even = stated if self._time.step_s else spacing.even_rate(self._times, stated)
+        even = None if on_change else even
         rate_hz = even or rate_hz
         if rate_hz is None:
             raise WristflowError("it holds a single sample, which gives no rate; export it again")
-        if not 0.99 * MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        # Uneven samples are used however slow, as in the stream, if any follow each other.
+        too_slow = rate_hz < 0.99 * MIN_RATE_HZ and not on_change
+        if rate_hz > MAX_RATE_HZ or (
+            too_slow and (even or np.quantile(np.diff(self._times), 0.1) > MAX_STEP_S)
+        ):
             raise WristflowError(
                 f"its times give {rate_hz:.3g} Hz, and raw samples need {MIN_RATE_HZ:g} to "
-                f"{MAX_RATE_HZ} Hz; if that is not its rate, pass --time-unit or --rate"
+                f"{MAX_RATE_HZ} Hz; if that is not its rate, pass --time-unit or --rate, "
+                "or --on-change if it holds only changes"
             )
         if stated and abs(rate_hz / stated - 1) > 0.05:
             self._note(
@@ -216,8 +226,9 @@ class _Series:
 
         def read() -> Iterator[Chunk]:
             rows = self._rows(MAX_STEP_S, 0.0, -_MOST_G / scale, _MOST_G / scale)
-            rows = spacing.fast_enough(rows, self._note)
-            return spacing.sample_chunks(((t, v * scale) for t, v in rows), even)
+            return spacing.sample_chunks(((t, v * scale) for t, v in rows), even, on_change)
 
-        pace = f"{rate_hz:g} Hz" if even else f"about {rate_hz:.1f} Hz (uneven)"
-        return self._signal(f"{pace} in {unit}", read, is_counts=False)
+        signal = self._signal(read, unit)
+        return replace(
+            signal, rate_hz=rate_hz, is_even=bool(even), stated_rate_hz=self._hints.rate_hz
+        )

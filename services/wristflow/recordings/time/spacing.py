@@ -1,22 +1,15 @@
 """Rows with rising times to chunks: even ones where the times allow it."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, pairwise
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from wristflow.arrays import FloatArray, IntArray
-from wristflow.errors import Reason, Refusal
-from wristflow.recordings.ordering import Rows
-from wristflow.signal.chunks import MAX_STEP_S, MIN_RATE_HZ, Counts, Irregular, Regular
+from wristflow.recordings.time.order import Rows
+from wristflow.signal.chunks import MAX_STEP_S, Counts, Irregular, Regular
 
 _TOLERANCE_STEPS = 0.3
 """How far a time may be off the grid: enough for 100 Hz written to the millisecond, twice."""
-
-_SLOW_STEP_S = 1.2 / MIN_RATE_HZ
-"""As in `signal.rates`."""
-
-_JUDGED_STEPS = 20
 
 
 def mean_rate(times: FloatArray) -> float | None:
@@ -52,43 +45,9 @@ def _places(times: FloatArray, anchor: float, rate_hz: float) -> IntArray | None
     return places.astype(np.int64) if np.abs(exact - places).max() <= _TOLERANCE_STEPS else None
 
 
-def fast_enough(batches: Iterable[Rows], note: Callable[[str], None]) -> Iterator[Rows]:
-    """The rows outside stretches that are too slow to give counts.
-
-    The windower refuses a slow record whole, so with those left in, what is lost would depend
-    on where the file is cut, and `publish` cuts it finer than `predict`.
-    """
-    before, rows, left_out = np.zeros(0), 0, 0
-    for batch, following in pairwise(chain(batches, [None])):
-        assert batch is not None
-        times, values = batch
-        after = following[0][:_JUDGED_STEPS] if following else np.zeros(0)
-        slow = _in_slow_stretch(np.r_[before, times, after])[len(before) :][: len(times)]
-        before = np.r_[before, times[-_JUDGED_STEPS:]][-_JUDGED_STEPS:]
-        rows, left_out = rows + len(times), left_out + int(slow.sum())
-        if not slow.all():
-            yield (times[~slow], values[~slow]) if slow.any() else batch
-    if left_out and left_out == rows:
-        raise Refusal(
-            Reason.RATE_TOO_LOW,
-            f"its samples come at under {MIN_RATE_HZ:g} Hz throughout, which is too slow for "
-            "counts; if that is not its rate, pass --time-unit or --rate",
-        )
-    if left_out:
-        note(f"left out {left_out:,} of {rows:,} rows in stretches under {MIN_RATE_HZ:g} Hz")
-
-
-def _in_slow_stretch(times: FloatArray) -> np.typing.NDArray[np.bool_]:
-    """Marks each run of steps of which half or more are slow, and which is slow on average."""
-    run, is_slow = _JUDGED_STEPS, np.diff(times) > _SLOW_STEP_S
-    if len(times) <= run or 2 * is_slow.sum() < run:
-        return np.zeros(len(times), bool)
-    often = 2 * np.convolve(is_slow, np.ones(run), "valid") >= run
-    starts = often & (times[run:] - times[:-run] > run * _SLOW_STEP_S)
-    return np.convolve(starts, np.ones(run + 1)) > 0
-
-
-def sample_chunks(batches: Iterable[Rows], rate_hz: float | None) -> Iterator[Regular | Irregular]:
+def sample_chunks(
+    batches: Iterable[Rows], rate_hz: float | None, on_change: bool = False
+) -> Iterator[Regular | Irregular]:
     """Even chunks while the times stay on the grid, with short dropouts interpolated.
 
     Only even samples give exactly ActiLife's counts.
@@ -97,7 +56,7 @@ def sample_chunks(batches: Iterable[Rows], rate_hz: float | None) -> Iterator[Re
     even = False
     for all_times, all_values in batches:
         if rate_hz is None:
-            yield Irregular(all_times, all_values)
+            yield Irregular(all_times, all_values, on_change)
             continue
         holes = np.flatnonzero(np.diff(all_times) > MAX_STEP_S) + 1
         for times, values in zip(

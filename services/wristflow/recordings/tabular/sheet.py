@@ -13,10 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from wristflow.errors import WristflowError
-from wristflow.recordings.dates import is_clock_time, is_date
-from wristflow.recordings.decoding import text_blocks
-from wristflow.recordings.numbers import number
-from wristflow.recordings.source import Source
+from wristflow.recordings.files import InputFile, text_blocks
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.time.dates import is_clock_time, is_date
 
 SEPARATORS = ("\t", ";", ",", "|")
 TWO_USES_OF_COMMA = (
@@ -30,7 +29,7 @@ _MISSING = {"nan", "na", "n/a", "null", "none", "#n/a", "inf", "-inf", "infinity
 class Sheet(Protocol):
     """Columns of cells, from text or from Parquet."""
 
-    source: Source
+    source: InputFile
     headings: list[list[str]]
     """The rows just above the data, nearest last. One of them may hold the column names."""
     sample: list[list[str]]
@@ -89,7 +88,7 @@ def _separator(lines: list[str]) -> tuple[str, int]:
 class TextSheet:
     """Finds the table in a text file by where the numbers and dates begin."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: InputFile, encoding: str | None) -> None:
         self.source = source
         self._encoding = encoding
         head = "".join(islice(text_blocks(source, encoding, _HEAD_BYTES), 2))

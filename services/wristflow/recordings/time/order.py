@@ -1,4 +1,4 @@
-"""Puts timed rows in order, and gives rows that share one timestamp a time each."""
+"""Puts a file's rows, or stored chunks, in time order and drops what repeats."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,6 +9,8 @@ import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
+from wristflow.signal.chunks import Chunk, Irregular
+from wristflow.signal.clock import RESOLUTION_S
 
 Rows = tuple[FloatArray, FloatArray]
 """Times, and a row of values for each."""
@@ -58,14 +60,14 @@ def sorted_whole(batches: Iterable[Rows]) -> Iterator[Rows]:
 
 
 @dataclass(frozen=True, slots=True)
-class Sharing:
+class SharedStamps:
     """Timestamps too coarse for their rows, as when they are whole seconds."""
 
     tick_s: float
     rows_per_tick: float
 
     @classmethod
-    def find(cls, head: Rows, step_s: float | None) -> "Sharing | None":
+    def find(cls, head: Rows, step_s: float | None) -> "SharedStamps | None":
         """`step_s` is the spacing that the file's header states."""
         times, values = head
         steps = np.diff(times)
@@ -173,3 +175,48 @@ def _mended(
     keep = np.diff(times, prepend=newest) > least_step_s
     tally["repeats"] += int((~keep).sum())
     return times[keep], values[keep]
+
+
+def row_times(chunk: Chunk) -> FloatArray:
+    if isinstance(chunk, Irregular):
+        return chunk.times
+    return chunk.start + np.arange(len(chunk.values), dtype=float) * chunk.step_s
+
+
+def interleaved(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Of chunks sorted by start, merges those with a time for each sample where they overlap."""
+    held: Irregular | None = None
+    for chunk in chunks:
+        if held and isinstance(chunk, Irregular) and chunk.start < held.end:
+            first = int(np.searchsorted(held.times, chunk.start - RESOLUTION_S / 2))
+            if first:
+                yield held.rows(0, first)
+            held = _merged(held.rows(first), chunk)
+            continue
+        if held:
+            yield held
+        held = chunk if isinstance(chunk, Irregular) else None
+        if not held:
+            yield chunk
+    if held:
+        yield held
+
+
+def _merged(earlier: Irregular, later: Irregular) -> Irregular:
+    at = np.searchsorted(earlier.times, later.times - RESOLUTION_S / 2)
+    new = np.append(earlier.times, np.inf)[at] > later.times + RESOLUTION_S / 2
+    times, values = _join([(earlier.times, earlier.values), (later.times[new], later.values[new])])
+    order = np.argsort(times, kind="stable")
+    return Irregular(times[order], values[order], earlier.on_change)
+
+
+def without_repeats(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Of chunks sorted by start, each moment's first row, in time order."""
+    last = -np.inf
+    for chunk in interleaved(chunks):
+        times = row_times(chunk)
+        least_step_s = RESOLUTION_S / 2 if isinstance(chunk, Irregular) else chunk.step_s / 2
+        first = int(np.searchsorted(times, last + least_step_s))
+        if first < len(times):
+            last = times[-1]
+            yield chunk.rows(first) if first else chunk

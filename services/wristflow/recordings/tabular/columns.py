@@ -3,17 +3,19 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME
-from wristflow.recordings.clock import LATEST_TIME
-from wristflow.recordings.dates import is_clock_time, is_date, stamps_of
-from wristflow.recordings.numbers import number
 from wristflow.recordings.options import DATE_ORDERS, SECONDS_PER_UNIT, g_per
-from wristflow.recordings.sheet import TWO_USES_OF_COMMA, Sheet
+from wristflow.recordings.tabular.numbers import number
+from wristflow.recordings.tabular.sheet import TWO_USES_OF_COMMA, Sheet
+from wristflow.recordings.time.clock import LATEST_TIME
+from wristflow.recordings.time.dates import is_clock_time, is_date, stamps_of
 
 _ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
 _AXIS = re.compile(rf"({_ACCELERATION}|g|m|gyro?|mag|axis)?([xyz])(acc\w*|axis|val\w*)?")
@@ -50,6 +52,9 @@ class Columns:
     def is_utc(self) -> bool:
         """The time's name says so."""
         return any(_says_utc(self.names[at]) for at in self.time if at < len(self.names))
+
+    def heading(self, column: int) -> str:
+        return (column < len(self.names) and self.names[column][:60]) or f"column {column + 1}"
 
     def name(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
@@ -343,3 +348,28 @@ def _unnamed_values(
             "if they are not, pass --columns"
         )
     return tuple(free[:3]), False
+
+
+@dataclass(frozen=True, slots=True)
+class FormatHints:
+    format: str
+    columns: Columns
+    unit: str | None = None
+    rate_hz: float | None = None
+    epoch_s: float | None = None
+    lfe: bool | None = None
+    start_wall: float | None = None
+    """What the device's clock read at the first row."""
+    start_unix: float | None = None
+    offset_s: float | None = None
+    timezone: str | None = None
+    date_order: str | None = None
+    follows_summer_time: bool = False
+    """What to assume of the clock if the rows do not show it."""
+    elapsed_to_unix: Callable[[FloatArray], FloatArray] | None = None
+    on_change: bool = False
+    hardware: str | None = None
+    to_counts: Callable[[FloatArray, float], FloatArray] | None = None
+    """Maps another maker's measure of activity, given the epoch's length."""
+    gravity: tuple[Sheet, Columns] | None = None
+    """Another table of the same export, timed in Unix nanoseconds as this one is."""

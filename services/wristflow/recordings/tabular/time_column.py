@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S
-from wristflow.recordings import clock, dates
-from wristflow.recordings.clock import LATEST_TIME, Clock, Zoning, given_start
-from wristflow.recordings.columns import names_a_time
-from wristflow.recordings.hints import Hints
-from wristflow.recordings.numbers import numbers
 from wristflow.recordings.options import SECONDS_PER_UNIT, ReadOptions
-from wristflow.recordings.sheet import Sheet
+from wristflow.recordings.tabular.columns import FormatHints, names_a_time
+from wristflow.recordings.tabular.numbers import numbers
+from wristflow.recordings.tabular.sheet import Sheet
+from wristflow.recordings.time import clock, dates
+from wristflow.recordings.time.clock import LATEST_TIME, ClockZone, WallClock
+from wristflow.recordings.time.moments import given_start
 from wristflow.signal.chunks import MIN_RATE_HZ
 
 Converter = Callable[[list[pa.Array], int], FloatArray]
@@ -28,12 +28,14 @@ _SHORTEST_GUESSED_STEP_S = 0.0012
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
-class Timeline:
+class TimeColumn:
     """Settles the format from the first rows. `converter` then gives Unix seconds."""
 
     converter: Callable[[], Converter]
 
-    def __init__(self, sheet: Sheet, options: ReadOptions, hints: Hints, is_counts: bool) -> None:
+    def __init__(
+        self, sheet: Sheet, options: ReadOptions, hints: FormatHints, is_counts: bool
+    ) -> None:
         self._sheet, self._options, self._hints = sheet, options, hints
         self._note = sheet.source.note
         self._is_counts = is_counts
@@ -88,15 +90,15 @@ class Timeline:
             )
         return float(known[0])
 
-    def _zoning(self, wall: float) -> Zoning:
+    def _zoning(self, wall: float) -> ClockZone:
         if self._hints.columns.is_utc:
             self.description += " in UTC, as the column's name says"
             self._absolute()
-            return Zoning(self.timezone, 0.0)
+            return ClockZone(self.timezone, 0.0)
         return self._local_zoning(wall)
 
-    def _local_zoning(self, wall: float) -> Zoning:
-        zoning = Zoning.choose(self.timezone, self._hints.offset_s, wall, self._note)
+    def _local_zoning(self, wall: float) -> ClockZone:
+        zoning = ClockZone.choose(self.timezone, self._hints.offset_s, wall, self._note)
         self.timezone = zoning.zone
         return zoning
 
@@ -169,19 +171,14 @@ class Timeline:
         zoning = self._zoning(first)
 
         def converter() -> Converter:
-            local = Clock(zoning, self._note, self._hints.follows_summer_time)
+            local = WallClock(zoning, self._note, self._hints.follows_summer_time)
             return lambda cells, _: local.unix(walls(cells))
 
         self.converter = converter
 
     def _read_timestamps(self, cells: pa.Array) -> None:
-        per_s = round(1 / SECONDS_PER_UNIT[cells.type.unit])
-
         def seconds(batch: list[pa.Array]) -> FloatArray:
-            whole = pc.cast(batch[0], pa.int64())
-            quotient, rest = np.divmod(pc.fill_null(whole, 0).to_numpy(), per_s)
-            missing = whole.is_null().to_numpy(zero_copy_only=False)
-            return np.where(missing, np.nan, quotient + rest / per_s)
+            return clock.timestamp_seconds(batch[0])
 
         if cells.type.tz is None:
             self.description = "local timestamps"
@@ -222,12 +219,12 @@ class Timeline:
         if np.isfinite(stated[0]) and not false_utc:
             self.description += " with offsets"
             self._absolute()
-            zoning = Zoning(self.timezone, None if self.timezone else float(stated[0]))
+            zoning = ClockZone(self.timezone, None if self.timezone else float(stated[0]))
         else:
             zoning = self._zoning(first)
 
         def converter() -> Converter:
-            local = Clock(zoning, self._note, hints.follows_summer_time)
+            local = WallClock(zoning, self._note, hints.follows_summer_time)
 
             def convert(batch: list[pa.Array], _: int) -> FloatArray:
                 found = dates.stamps(_joined(batch))

@@ -62,7 +62,7 @@ def is_clock_time(cell: str) -> bool:
 
 
 @dataclass(slots=True)
-class Stamps:
+class DateFields:
     """Dates split into their fields, before it is settled which is the day."""
 
     parts: IntArray
@@ -95,11 +95,11 @@ _MONTH_STARTS = (
 )
 
 
-def stamps(cells: pa.Array) -> Stamps:
+def stamps(cells: pa.Array) -> DateFields:
     """Split a column of text."""
     cells = pc.fill_null(cells, "")
     count = len(cells)
-    found = Stamps(
+    found = DateFields(
         np.zeros((3, count), np.int64),
         np.ones(count, bool),
         np.full(count, np.nan),
@@ -125,7 +125,7 @@ def stamps(cells: pa.Array) -> Stamps:
 
 
 def _fill(
-    found: Stamps,
+    found: DateFields,
     rows: IntArray,
     match: re.Match[str],
     text: np.typing.NDArray[np.uint8],
@@ -183,7 +183,7 @@ def are_packed(cells: pa.Array) -> bool:
     return bool(np.isfinite(stamps(spelled).wall(None)).sum() > 0.8 * len(text))
 
 
-def stamps_of(*cells: str) -> Stamps:
+def stamps_of(*cells: str) -> DateFields:
     return stamps(pa.array(cells, pa.string()))
 
 

@@ -1,0 +1,143 @@
+"""One wearer's files as one recording, so that history carries from each to the next."""
+
+import heapq
+from bisect import bisect_right
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from wristflow.errors import WristflowError
+from wristflow.recordings.recording import Recording
+from wristflow.recordings.time.order import interleaved, row_times
+from wristflow.signal.chunks import MAX_STEP_S, Chunk, Irregular
+
+_OVERLAP = "it overlaps an earlier file of this device, whose data is used there"
+_JITTER_S = 0.5
+"""Files that overlap by less merely follow each other, and the windower joins them."""
+
+OnError = Callable[[WristflowError], None]
+
+
+def _raise(error: WristflowError) -> None:
+    raise error
+
+
+class JoinedRecording:
+    """The files may come in any order, overlap or interleave, and each keeps its own zone.
+
+    If a file fails in mid-read and `on_error` returns, the others are read on.
+    """
+
+    def __init__(self, recordings: Sequence[Recording], on_error: OnError = _raise) -> None:
+        self.recordings = sorted(recordings, key=lambda each: each.start)
+        self.current = self.recordings[0]
+        """The file that the last chunk came from."""
+        self.device_id = self.current.device_id
+        self.timezone = next((each.timezone for each in self.recordings if each.timezone), None)
+        """The first that is known."""
+        self._on_error = on_error
+        self._zones: list[tuple[float, str | None]] = []
+        self._finished = 0
+
+    @property
+    def description(self) -> str:
+        kinds = Counter(each.description for each in self.recordings)
+        return kinds.most_common(1)[0][0]
+
+    @property
+    def notes(self) -> list[str]:
+        """Each once, with the file's name if it is true of only one of several."""
+        files: dict[str, list[str]] = {}
+        for recording in self.recordings:
+            for note in recording.notes:
+                files.setdefault(note, []).append(recording.path.name)
+        several = len(self.recordings) > 1
+        return [
+            f"in {names[0]}, {note}" if several and len(names) == 1 else note
+            for note, names in files.items()
+        ]
+
+    @property
+    def share_read(self) -> float:
+        return min((self._finished + self.current.share_read) / len(self.recordings), 1.0)
+
+    def zone_at(self, moment: float) -> str | None:
+        """The wearer's zone then, once the chunks have been read that far."""
+        place = bisect_right(self._zones, moment, key=lambda change: change[0])
+        return self._zones[max(place - 1, 0)][1] if self._zones else self.timezone
+
+    def chunks(self) -> Iterator[Chunk]:
+        return (chunk for chunk, _ in self.zoned_chunks())
+
+    def zoned_chunks(self) -> Iterator[tuple[Chunk, str | None]]:
+        """Sorted by their starts."""
+        self._zones, self._finished = [], 0
+        # A stream's records are merged as the stream would, and its zone holds until it changes.
+        as_sent = all(each.signal.as_sent for each in self.recordings)
+        latest = None if as_sent else self.timezone
+        for stated, run in groupby(self._merged(as_sent), lambda _: self.current.timezone):
+            latest = stated or latest
+            for chunk in interleaved(run) if as_sent else run:
+                if not self._zones or self._zones[-1][1] != latest:
+                    self._zones.append((chunk.start, latest))
+                yield chunk, latest
+
+    def _read(self, recording: Recording) -> Iterator[Chunk]:
+        try:
+            yield from recording.chunks()
+        except WristflowError as error:
+            self._on_error(error)
+        self._finished += 1
+
+    def _merged(self, keep_overlaps: bool) -> Iterator[Chunk]:
+        """Only the files that reach over the present moment are open at once."""
+        files = [_OpenFile(self._read(each)) for each in self.recordings]
+        # The earlier file wins, also when its next chunk starts a jitter after another's.
+        heads = [(each.start, rank) for rank, each in enumerate(self.recordings)]
+        covered, last = -np.inf, -1
+        while heads:
+            _, rank = heapq.heappop(heads)
+            file = files[rank]
+            if (chunk := file.take(cut_at_holes=heads[0][0] if heads else np.inf)) is None:
+                continue
+            if not keep_overlaps and rank != last and chunk.start < covered - _JITTER_S:
+                self.recordings[rank].source.note(_OVERLAP)
+                times = row_times(chunk)
+                first = int(np.searchsorted(times, covered + _edge_s(chunk)))
+                if first < len(times):
+                    file.held.appendleft(chunk.rows(first))
+            else:
+                self.current, last, covered = self.recordings[rank], rank, max(covered, chunk.end)
+                yield chunk
+            if (start := file.next_start()) is not None:
+                goes_on = rank == last and not keep_overlaps and start < covered + MAX_STEP_S
+                heapq.heappush(heads, (-np.inf if goes_on else start, rank))
+
+
+def _edge_s(chunk: Chunk) -> float:
+    """Of rows near the end of what is covered, those from this far after it are new."""
+    return 1e-4 if isinstance(chunk, Irregular) else -chunk.step_s / 2
+
+
+class _OpenFile:
+    def __init__(self, chunks: Iterator[Chunk]) -> None:
+        self._chunks = chunks
+        self.held: deque[Chunk] = deque()
+
+    def next_start(self) -> float | None:
+        if not self.held and (chunk := next(self._chunks, None)) is not None:
+            self.held.append(chunk)
+        return self.held[0].start if self.held else None
+
+    def take(self, cut_at_holes: float) -> Chunk | None:
+        """The next chunk. If it reaches past this time, another file may fill its holes."""
+        if self.next_start() is None:
+            return None
+        chunk = self.held.popleft()
+        if isinstance(chunk, Irregular) and chunk.end > cut_at_holes:
+            holes = (np.flatnonzero(np.diff(chunk.times) > MAX_STEP_S) + 1).tolist()
+            chunk, *rest = map(chunk.rows, [0, *holes], [*holes, None])
+            self.held.extendleft(reversed(rest))
+        return chunk

@@ -1,0 +1,1 @@
+"""Tables of samples or counts: their cells, columns, numbers and units."""

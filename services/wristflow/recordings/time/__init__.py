@@ -1,0 +1,1 @@
+"""Dates, clocks and zones, and putting timed data in order."""
