@@ -17,8 +17,9 @@ from tests.recordings.test_formats import (
 )
 from tests.support.recordings import START, gt3x, lines, read, spelled, write
 from wristflow.errors import WristflowError
-from wristflow.recordings.exports import recordings_in
+from wristflow.recordings import ReadOptions
 from wristflow.recordings.files import InputFile
+from wristflow.recordings.folders import recordings_in
 
 
 @pytest.fixture
@@ -149,7 +150,10 @@ def test_an_unpacked_export_is_one_recording(tmp_path):
     loose = ["loose/acc.csv", "loose/p2.csv"]
     for name in [*loose, *(f"{app}/{file}" for app, files in exports.items() for file in files)]:
         write(tmp_path / name, "")
-    found = {path.relative_to(tmp_path).as_posix() for path in recordings_in(tmp_path)}
+    found = {
+        path.relative_to(tmp_path).as_posix()
+        for path in recordings_in(tmp_path, ReadOptions(), print)
+    }
     assert found == {*loose, *(f"{app}/{files[0]}" for app, files in exports.items())}
 
 

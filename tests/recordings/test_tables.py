@@ -301,7 +301,7 @@ def test_parquet_reads_in_any_column_order(path, time, pack):
         (re.sub(r",[-\d.]+\n", ",\n", TEXT).encode(), "column 'z' holds no numbers"),
         (TEXT.replace(HEADER, "time,gyro_x,gyro_y,gyro_z").encode(), "another sensor's"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01\x02", "no format that can be read"),
-        (b"MD\xfc\x03" + bytes(100), "Axivity .cwa"),
+        (b"MD\xfc\x03" + bytes(100), "no whole block"),
         (b"PK\x03\x04" + bytes(100), "cut off or damaged"),
         (b"PAR1" + bytes(100), "cut off or damaged"),
         (b"SQLite format 3\0" + bytes(100), "damaged"),

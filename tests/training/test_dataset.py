@@ -7,7 +7,7 @@ from tests.support.recordings import lines, signal, spelled, unix, write
 from wristflow.errors import WristflowError
 from wristflow.recordings import ReadOptions
 from wristflow.training.dataset import load_dataset
-from wristflow.training.labels import Span, label_windows
+from wristflow.training.diary import Span, label_windows
 
 HEADER = "person,start,end,label\n"
 
@@ -182,7 +182,7 @@ def test_the_date_order_flag_yields_to_a_recordings_own(tmp_path):
     write(tmp_path / "labels.csv", HEADER, "7,02/03/2026 01:00,02/03/2026 02:00,office")
     found = load_dataset(tmp_path, ReadOptions(date_order="dmy"))
     assert hours(found) == [(1, 2, "office")]
-    starts = [next(source.open().chunks()).start for source in found.sources]
+    starts = [each.start for each in found.sources[0].open().recordings]
     assert starts == [unix("2026-03-02T00:00Z")] * 2
 
 

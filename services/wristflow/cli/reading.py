@@ -31,6 +31,9 @@ def _reading(
     on_change: Annotated[
         bool, _flag("Samples were written only on change, so a pause is stillness.", "--on-change")
     ] = False,
+    calibrate: Annotated[
+        bool, _flag("Fit gain and offset so that gravity measures 1 g at rest.", "--calibrate")
+    ] = False,
 ) -> ReadOptions:
     return ReadOptions(
         device=device,
@@ -44,6 +47,7 @@ def _reading(
         columns=columns,
         encoding=encoding,
         on_change=on_change,
+        calibrate=calibrate,
     )
 
 

@@ -1,75 +1,58 @@
 """Which files are whose, from the paths on a command line."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import MAX_ID_BYTES
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.exports import recordings_in
-from wristflow.recordings.opening import default_device
-from wristflow.recordings.recording import naming
-from wristflow.recordings.tabular.typed_table import read_table
+from wristflow.recordings.folders import WearerFile, find_file, read_listing, recordings_in
+from wristflow.recordings.opening import archived_device, default_device, series_of
 from wristflow.text import printable
 
-LISTING = "recordings.csv"
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class File:
-    path: Path
-    options: ReadOptions
-
-    @property
-    def size(self) -> int:
-        return self.path.stat().st_size if self.path.is_file() else 0
-
-
-@dataclass(frozen=True, slots=True)
-class Device:
+class DeviceFiles:
     """Files that are read as one wearer's, so that history carries from each to the next."""
 
     device_id: str
-    files: tuple[File, ...]
+    files: tuple[WearerFile, ...]
 
 
-def find_devices(paths: Sequence[Path], options: ReadOptions) -> list[Device]:
+def find_devices(paths: Sequence[Path], options: ReadOptions) -> list[DeviceFiles]:
     """A folder stands for the files in it, or for those that its recordings.csv lists."""
-    found: dict[Path, File] = {}
+    found: dict[Path, WearerFile] = {}
     for path in paths:
-        for file in _in_folder(path, options) if path.is_dir() else [File(path, options)]:
+        for file in _in_folder(path, options) if path.is_dir() else [WearerFile(path, options)]:
             found.setdefault(file.path.absolute(), file)
-    unnamed = _distinct_names([path for path, file in found.items() if not file.options.device])
-    devices: dict[str, list[File]] = {}
+    named = {
+        path: options.device
+        or file.options.device
+        or archived_device(path)
+        or (series_of(path) and default_device(path))
+        for path, file in found.items()
+    }
+    unnamed = _distinct_names([path for path, name in named.items() if not name])
+    devices: dict[str, list[WearerFile]] = {}
     for path, file in found.items():
-        devices.setdefault(file.options.device or unnamed[path], []).append(file)
-    return [Device(device_id, tuple(files)) for device_id, files in devices.items()]
+        devices.setdefault(named[path] or unnamed[path], []).append(file)
+    return [DeviceFiles(device_id, tuple(files)) for device_id, files in devices.items()]
 
 
-def _in_folder(folder: Path, options: ReadOptions) -> list[File]:
-    if (folder / LISTING).is_file():
-        return _listed(folder, options)
-    files = [File(path, options) for path in recordings_in(folder)]
+def _in_folder(folder: Path, options: ReadOptions) -> list[WearerFile]:
+    def note(text: str) -> None:
+        log.warning("%s", printable(text))
+
+    if listing := find_file(folder, "recordings"):
+        return read_listing(listing, options, note)
+    files = [WearerFile(path, options) for path in recordings_in(folder, options, note)]
     if not files:
         raise WristflowError(printable(f"{folder}: this folder holds no recordings"))
-    return files
-
-
-def _listed(folder: Path, options: ReadOptions) -> list[File]:
-    table = read_table(folder / LISTING, ("file", "person"), ("timezone",), options)
-    files = []
-    with naming(table.path):
-        for row in table.rows:
-            name = row["file"].replace("\\", "/")
-            path = folder / name if (folder / name).exists() else folder / "recordings" / name
-            zone = row["timezone"] or options.timezone
-            try:
-                own = replace(options, device=options.device or row.name("person"), timezone=zone)
-            except WristflowError as error:
-                raise WristflowError(f"line {row.line}: {str(error).removeprefix('--')}") from None
-            files.append(File(path, own))
     return files
 
 

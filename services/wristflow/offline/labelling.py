@@ -12,8 +12,9 @@ from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Prediction
 from wristflow.model.bundle import Model
-from wristflow.offline.devices import Device
-from wristflow.recordings import Recording, open_recording
+from wristflow.offline.devices import DeviceFiles
+from wristflow.recordings.joining import JoinedRecording, open_joined
+from wristflow.results.intensity import EpochValues, epoch_values
 from wristflow.signal.chunks import Chunk
 from wristflow.windowing.replay import count_epochs, final_windows
 
@@ -36,6 +37,8 @@ class Labelled:
     device_id: str
     records: list[bytes] = field(default_factory=list)
     """The predictions as JSON, which takes a fifth of their memory as objects."""
+    epochs: list[EpochValues | None] = field(default_factory=list)
+    """Of each record's window."""
     notes: list[tuple[Path, str]] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     activity: Activity | None = None
@@ -45,11 +48,13 @@ class Labelled:
 
 
 def label_device(
-    device: Device, model: Model, with_activity: bool, progress: Callable[[float], None]
+    device: DeviceFiles, model: Model, with_activity: bool, progress: Callable[[float], None]
 ) -> Labelled:
     """A file that cannot be read is named in the result, and the others are still labelled."""
     try:
         return _label(device, model, with_activity, progress)
+    except ModuleNotFoundError:
+        raise  # An extra is missing, and the command says which.
     except Exception as error:  # Even a bug of ours must not cost a night's run its other files.
         cause = f"{type(error).__name__}: {str(error)[:200]}"
         line = f"{device.files[0].path}: it could not be read ({cause}); please report this"
@@ -57,77 +62,67 @@ def label_device(
 
 
 def _label(
-    device: Device, model: Model, with_activity: bool, progress: Callable[[float], None]
+    device: DeviceFiles, model: Model, with_activity: bool, progress: Callable[[float], None]
 ) -> Labelled:
     result = Labelled(device.device_id)
-    recordings = []
-    for file in device.files:
-        try:
-            recording = open_recording(file.path, file.options)
-            recordings.append((next(recording.chunks()).start, recording))
-        except WristflowError as error:
+
+    def on_error(error: WristflowError) -> None:
+        if str(error) not in result.errors:
             result.errors.append(str(error))
-    if recordings:
-        ordered = [recording for _, recording in sorted(recordings, key=lambda pair: pair[0])]
-        _Run(ordered, result, progress, passes=1 + with_activity).label(model, with_activity)
+
+    if joined := open_joined(device.files, on_error):
+        _Labelling(joined, result, progress, passes=1 + with_activity).label(model, with_activity)
     return result
 
 
-class _Run:
+class _Labelling:
     def __init__(
         self,
-        recordings: list[Recording],
+        joined: JoinedRecording,
         result: Labelled,
         progress: Callable[[float], None],
         passes: int,
     ) -> None:
-        self._recordings = recordings
+        self._joined = joined
         self._result = result
         self._progress = progress
-        self._readings, self._read = passes * len(recordings), 0
-        self._current = recordings[0]
+        self._passes, self._passes_done = passes, 0
         self._refusals: dict[tuple[Path, Reason], str] = {}
 
-    def _chunks(self) -> Iterator[Chunk]:
-        end = -np.inf
-        for recording in self._recordings:
-            self._current, previous_end = recording, end
-            try:
-                for chunk in recording.chunks():
-                    if chunk.start < previous_end - 1:
-                        note = (
-                            "it overlaps an earlier file of this device, whose data is used there"
-                        )
-                        if note not in recording.notes:
-                            recording.notes.append(note)
-                    end = max(end, chunk.end)
-                    yield chunk
-                    self._progress((self._read + recording.share_read) / self._readings)
-            except WristflowError as error:
-                if str(error) not in self._result.errors:
-                    self._result.errors.append(str(error))
-            self._read += 1
+    def _chunks(self) -> Iterator[tuple[Chunk, str | None]]:
+        for zoned in self._joined.zoned_chunks():
+            yield zoned
+            self._progress((self._passes_done + self._joined.share_read) / self._passes)
+        self._passes_done += 1
 
     def _on_refusal(self, refusal: Refusal) -> None:
-        self._refusals.setdefault((self._current.path, refusal.reason), refusal.detail)
+        self._refusals.setdefault((self._joined.current.path, refusal.reason), refusal.detail)
 
     def label(self, model: Model, with_activity: bool) -> None:
         result = self._result
-        zone = next((each.timezone for each in self._recordings if each.timezone), None)
+        chunks = (chunk for chunk, _ in self._chunks())
         windows = final_windows(
-            model.spec, result.device_id, self._chunks(), zone, self._on_refusal
+            model.spec, result.device_id, chunks, self._joined.timezone, self._on_refusal
         )
         while batch := list(islice(windows, _BATCH_WINDOWS)):
             result.records += [prediction.encode() for prediction in model.predict(batch)]
+            result.epochs += [
+                None if window.epochs is None else epoch_values(window.epochs) for window in batch
+            ]
         self._take_notes(model)
         if with_activity and result.records:
             result.activity = self._activity(model.spec)
 
     def _take_notes(self, model: Model) -> None:
         result = self._result
-        for recording in self._recordings:
-            result.notes += [(recording.path, recording.description)]
-            result.notes += [(recording.path, note) for note in recording.notes]
+        # A week can come in hundreds of files, so each thing is said once for all.
+        paths: dict[str, list[Path]] = {}
+        for recording in self._joined.recordings:
+            for note in (recording.description, *recording.notes):
+                paths.setdefault(note, []).append(recording.path)
+        for note, (path, *more) in paths.items():
+            others = f" (so too {len(more):,} more of this device's files)" if more else ""
+            result.notes.append((path, note + others))
         for (path, reason), detail in self._refusals.items():
             if reason is Reason.LATE:
                 result.notes.append((path, f"some data is left out: {detail}"))
@@ -135,7 +130,7 @@ class _Run:
                 result.errors.append(f"{path}: {model.name} cannot use it: {detail}")
         if not result.records and not result.errors:
             result.errors.append(
-                f"{self._current.path}: it is shorter than one of {model.name}'s "
+                f"{self._joined.current.path}: it is shorter than one of {model.name}'s "
                 f"{model.spec.step_s:g} s epochs, so it has no window to label"
             )
 
@@ -143,7 +138,8 @@ class _Run:
         epoch_s = spec.epoch_s if spec.epoch_s and 60 % spec.epoch_s else 60
         starts: list[FloatArray] = [np.empty(0)]
         values: list[FloatArray] = [np.empty(0)]
-        for counts in count_epochs(self._chunks(), epoch_s, on_refusal=self._on_refusal):
+        chunks = (chunk for chunk, _ in self._chunks())
+        for counts in count_epochs(chunks, epoch_s, on_refusal=self._on_refusal):
             starts.append(counts.start + np.arange(len(counts.values), dtype=float) * epoch_s)
             values.append(np.linalg.norm(counts.values, axis=1) * 60 / epoch_s)
         return Activity(epoch_s, np.concatenate(starts), np.concatenate(values))

@@ -13,7 +13,7 @@ from typing import cast
 
 from wristflow.errors import WristflowError
 from wristflow.model.bundle import Model, load_model
-from wristflow.offline.devices import Device
+from wristflow.offline.devices import DeviceFiles
 from wristflow.offline.labelling import Labelled, label_device
 
 _WORTH_A_POOL_BYTES = 4_000_000
@@ -28,12 +28,14 @@ def usable_cores() -> int:
 
 
 def label_devices(
-    devices: Sequence[Device],
+    devices: Sequence[DeviceFiles],
     model_name: str,
     with_activity: bool,
     jobs: int | None,
     progress: Callable[[float], None],
+    threshold: float | None = None,
 ) -> Iterator[Labelled]:
+    model = (model_name, threshold)
     sizes = [max(sum(file.size for file in device.files), 1) for device in devices]
     if jobs is None:
         jobs = usable_cores() if sum(sizes) >= _WORTH_A_POOL_BYTES else 1
@@ -42,24 +44,24 @@ def label_devices(
         progress(sum(share * size for share, size in zip(shares, sizes, strict=False)) / sum(sizes))
 
     if min(jobs, len(devices)) > 1:
-        yield from _in_pool(devices, model_name, with_activity, min(jobs, len(devices)), report)
+        yield from _in_pool(devices, model, with_activity, min(jobs, len(devices)), report)
         return
     for place, device in enumerate(devices):
 
         def advance(share: float, done: int = place) -> None:
             report([1.0] * done + [share])
 
-        yield label_device(device, cached_model(model_name), with_activity, advance)
+        yield label_device(device, cached_model(*model), with_activity, advance)
 
 
 @cache
-def cached_model(name: str) -> Model:
-    return load_model(name)
+def cached_model(name: str, threshold: float | None = None) -> Model:
+    return load_model(name, threshold=threshold)
 
 
 def _in_pool(
-    devices: Sequence[Device],
-    model_name: str,
+    devices: Sequence[DeviceFiles],
+    model: tuple[str, float | None],
     with_activity: bool,
     jobs: int,
     report: Callable[[Sequence[float]], None],
@@ -74,7 +76,7 @@ def _in_pool(
         answer = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             waiting = deque(
-                pool.submit(_label, place, device, model_name, with_activity)
+                pool.submit(_label, place, device, model, with_activity)
                 for place, device in enumerate(devices)
             )
         finally:
@@ -104,10 +106,12 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _label(place: int, device: Device, model_name: str, with_activity: bool) -> Labelled:
+def _label(
+    place: int, device: DeviceFiles, model: tuple[str, float | None], with_activity: bool
+) -> Labelled:
     def advance(share: float) -> None:
         _shares[place] = share
 
-    result = label_device(device, cached_model(model_name), with_activity, advance)
+    result = label_device(device, cached_model(*model), with_activity, advance)
     advance(1.0)
     return result

@@ -4,110 +4,154 @@ import codecs
 import gzip
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
-from shutil import copyfileobj
+from functools import cached_property, partial
+from io import BufferedReader
+from lzma import LZMAError
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, cast
 
 from wristflow.errors import WristflowError
+from wristflow.recordings.zips import ZipArchive
 
 BLOCK_BYTES = 1 << 20
-_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
+_DAMAGE = (EOFError, zlib.error, LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
+_IS_DAMAGED = "its compressed data is damaged; copy it again"
 
 
 @dataclass
 class InputFile:
-    """A file, or one member of it, with the notes and the progress of its reading."""
+    """A file, or a member of an archive, with the notes and the progress of its reading."""
 
     path: Path
-    member: str | None = None
+    members: tuple[str, ...] = ()
+    """The way to it through archives, outermost first."""
     notes: list[str] = field(default_factory=list)
     share_read: float = 0.0
     cut_short: bool = False
+    offsets: dict[float, float] = field(default_factory=dict)
+    """The wearer's offset from UTC from each reading of their clock on, as far as it is read."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.members[-1]).name if self.members else self.path.name
+
     @cached_property
     def magic(self) -> bytes:
         """The file's first bytes, unpacked."""
-        if self.member is not None:
-            return next(self.blocks(32), b"")
         if self.path.is_dir():
             raise WristflowError("it is a folder; pass the files in it")
         if self.path.exists() and not self.path.is_file():
             raise WristflowError("a recording is read twice, so save it to a file first")
-        try:
-            with self._open() as (stream, _):
-                return stream.read(32)
-        except _DAMAGE:
-            raise WristflowError("its compressed data is damaged; copy it again") from None
+        with self._open() as (stream, _):
+            return stream.read(32)
+
+    def has_rows(self) -> bool:
+        """Whether there is more than a line of names."""
+        with suppress(WristflowError, OSError):
+            return len(next(self.blocks(4_096), b"").strip(b"\0\r\n").splitlines()) > 1
+        return True  # Reading it will say what is wrong.
+
+    def inside(self, member: str) -> "InputFile":
+        return InputFile(self.path, (*self.members, member))
+
+    def enter(self, member: str) -> None:
+        """From now on, stand for this member of the archive."""
+        self.members += (member,)
+        vars(self).pop("magic", None)
+
+    def member_names(self) -> list[str]:
+        with self._archive() as archive:
+            if archive.is_cut:
+                self.note("the archive is cut off or damaged; read as far as it goes")
+            return list(archive.members)
+
+    def _outer(self) -> "InputFile":
+        return InputFile(self.path, self.members[:-1])
+
+    def beside(self, name: str) -> "InputFile":
+        """A file in the same folder, on disk or in the archive."""
+        if self.members:
+            return self._outer().inside(str(PurePosixPath(self.members[-1]).parent / name))
+        return InputFile(self.path.parent / name)
+
+    def names_beside(self) -> list[str]:
+        if not self.members:
+            return [path.name for path in self.path.parent.iterdir()]
+        paths = map(PurePosixPath, self._outer().member_names())
+        folder = PurePosixPath(self.members[-1]).parent
+        return [path.name for path in paths if path.parent == folder]
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-        with self.path.open("rb") as stored:
-            gzipped = stored.peek(2)[:2] == b"\x1f\x8b"
-            yield (cast(IO[bytes], gzip.GzipFile(fileobj=stored)) if gzipped else stored), stored
+    def _archive(self) -> Iterator[ZipArchive]:
+        with self.unpacked() as plain, plain.open("rb") as file:
+            yield ZipArchive(file)
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[IO[bytes], Callable[[], float]]]:
+        """The content, and what tells the share of it that has been read."""
+        try:
+            with ExitStack() as stack:
+                if self.members:
+                    archive, name = stack.enter_context(self._outer()._archive()), self.members[-1]
+                    if name not in archive.members:
+                        raise FileNotFoundError(f"the archive has no {name}")
+                    stored = stack.enter_context(archive.open(name))
+                    share: Callable[[], float] = partial(archive.share_read, name)
+                else:
+                    stored = stack.enter_context(self.path.open("rb"))
+                    size = max(self.path.stat().st_size, 1)
+
+                    def share() -> float:
+                        return stored.tell() / size
+
+                gzipped = cast(BufferedReader, stored).peek(2)[:2] == b"\x1f\x8b"
+                yield (cast(IO[bytes], gzip.GzipFile(fileobj=stored)) if gzipped else stored), share
+        except _DAMAGE:
+            raise WristflowError(_IS_DAMAGED) from None
 
     @contextmanager
     def unpacked(self) -> Iterator[Path]:
         """A plain file, for formats that jump about in it."""
-        with self._open() as (stream, stored), ExitStack() as stack:
-            if stream is stored:
-                yield self.path
-                return
-            plain = Path(stack.enter_context(TemporaryDirectory(prefix="wristflow-"))) / "plain"
-            try:
-                with plain.open("wb") as copy:
-                    copyfileobj(stream, copy)
-            except _DAMAGE:
-                raise WristflowError("its compressed data is damaged; copy it again") from None
-            yield plain
-
-    @contextmanager
-    def archive(self) -> Iterator[zipfile.ZipFile]:
-        try:
-            with self.unpacked() as plain, zipfile.ZipFile(plain) as archive:
-                yield archive
-        except _DAMAGE:
-            raise WristflowError("the archive is cut off or damaged; copy it again") from None
+        with self._open() as (stream, _):
+            is_plain = isinstance(stream, BufferedReader)
+        if is_plain:
+            yield self.path
+            return
+        with TemporaryDirectory(prefix="wristflow-") as folder:
+            with (Path(folder) / "plain").open("wb") as copy:
+                copy.writelines(self.blocks())
+                if not copy.tell():
+                    raise WristflowError(_IS_DAMAGED)
+            yield Path(folder) / "plain"
 
     def blocks(self, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         """The content, as far as it can be unpacked."""
-        with ExitStack() as stack:
-            if self.member is None:
-                stream, gauge = stack.enter_context(self._open())
-                total = self.path.stat().st_size
-            else:
-                archive = stack.enter_context(self.archive())
-                try:
-                    stream = gauge = stack.enter_context(archive.open(self.member))
-                except (RuntimeError, NotImplementedError):
-                    raise WristflowError(
-                        "the archive is encrypted, or packed in an unusual way; unpack it first"
-                    ) from None
-                total = archive.getinfo(self.member).file_size
+        with self._open() as (stream, share):
             while block := self._read(stream, size):
-                self.share_read = gauge.tell() / max(total, 1)
+                self.share_read = share()
                 yield block
                 if len(block) < size:
                     return
 
     def _read(self, stream: IO[bytes], size: int) -> bytes:
         # In small steps, so that what came before any damage is kept.
-        block = bytearray()
+        parts = []
         try:
-            while len(block) < size and (part := stream.read1(size - len(block))):  # type: ignore[attr-defined]
-                block += part
+            while size and (part := cast(BufferedReader, stream).read1(size)):
+                parts.append(part)
+                size -= len(part)
         except _DAMAGE:
             self.cut_short = True
             self.note("the compressed data is cut off or damaged; read as far as it goes")
-        return bytes(block)
+        return b"".join(parts)
 
 
 MAX_LINE_CHARS = 1_000_000

@@ -4,12 +4,17 @@ import heapq
 from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
 from itertools import groupby
 
 import numpy as np
 
 from wristflow.errors import WristflowError
-from wristflow.recordings.recording import Recording
+from wristflow.recordings.calibration import Calibration, calibrate_gravity
+from wristflow.recordings.folders import WearerFile, some
+from wristflow.recordings.opening import open_recording
+from wristflow.recordings.recording import NoSamplesError, Recording
 from wristflow.recordings.time.order import interleaved, row_times
 from wristflow.signal.chunks import MAX_STEP_S, Chunk, Irregular
 
@@ -40,6 +45,7 @@ class JoinedRecording:
         self._on_error = on_error
         self._zones: list[tuple[float, str | None]] = []
         self._finished = 0
+        calibrate_together(self.recordings)
 
     @property
     def description(self) -> str:
@@ -114,6 +120,48 @@ class JoinedRecording:
             if (start := file.next_start()) is not None:
                 goes_on = rank == last and not keep_overlaps and start < covered + MAX_STEP_S
                 heapq.heappush(heads, (-np.inf if goes_on else start, rank))
+
+
+def open_joined(files: Sequence[WearerFile], on_error: OnError = _raise) -> JoinedRecording | None:
+    """None if `on_error` was told of every file."""
+    recordings, empty = [], {}
+    for file in files:
+        try:
+            recording = open_recording(file.path, file.options)
+            recordings.append((recording.start, recording))
+        except NoSamplesError as error:
+            empty[file.path.name] = error
+        except WristflowError as error:
+            on_error(error)
+    if not recordings:
+        for cause in empty.values():
+            on_error(cause)
+        return None
+    joined = JoinedRecording([recording for _, recording in recordings], on_error)
+    if empty:
+        joined.current.source.note(f"this device's files with no samples: {some(empty)}")
+    return joined
+
+
+def calibrate_together(recordings: Sequence[Recording]) -> None:
+    """One wearer's files of one device share a fit: half an hour has too few orientations."""
+    devices: dict[tuple[str, str | None], list[Recording]] = {}
+    for each in recordings:
+        if each.calibration:
+            devices.setdefault((each.signal.format, each.signal.hardware), []).append(each)
+    for files in devices.values():
+        shared = cache(partial(_calibration, files))
+        for each in files:
+            each.calibration = shared
+
+
+def _calibration(files: list[Recording]) -> Calibration:
+    def chunks() -> Iterator[Chunk]:
+        for each in files:
+            with suppress(WristflowError):  # It is told when that file's turn comes.
+                yield from each.as_stored()
+
+    return calibrate_gravity(chunks())
 
 
 def _edge_s(chunk: Chunk) -> float:

@@ -34,6 +34,8 @@ class ReadOptions:
     """For dates whose order neither the rows nor the header show."""
     on_change: bool = False
     """The device wrote a sample only when the value changed, so a pause is stillness."""
+    calibrate: bool = False
+    """Correct each axis's gain and offset, so that gravity measures 1 g at rest."""
 
     @property
     def reinterprets(self) -> bool:

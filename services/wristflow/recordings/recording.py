@@ -3,13 +3,18 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from wristflow.errors import WristflowError
+from wristflow.recordings.calibration import Calibration, StillPeriods, calibrate_gravity
 from wristflow.recordings.files import InputFile
 from wristflow.signal.chunks import Chunk
 from wristflow.text import printable
+
+
+class NoSamplesError(WristflowError):
+    """A sound file with nothing in it. Among a wearer's other files, that is no fault."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +60,9 @@ class Signal:
 class Recording:
     """One device's data in a file. None of it is held in memory."""
 
-    def __init__(self, source: InputFile, device_id: str, signal: Signal) -> None:
+    def __init__(
+        self, source: InputFile, device_id: str, signal: Signal, calibrate: bool = False
+    ) -> None:
         self.source = source
         self.signal = signal
         self.path = source.path
@@ -65,6 +72,12 @@ class Recording:
         self.has_clock = signal.has_clock
         self.is_counts = signal.unit == "counts"
         self.lfe = signal.lfe
+        self.calibration: Callable[[], Calibration] | None = None
+        """Gives the calibration that was asked for. Its first call reads the data once more."""
+        if calibrate and self.is_counts:
+            source.note("it holds counts already, so --calibrate changes nothing")
+        elif calibrate:
+            self.calibration = cache(lambda: calibrate_gravity(self.as_stored()))
 
     @property
     def notes(self) -> list[str]:
@@ -85,7 +98,18 @@ class Recording:
 
     def chunks(self) -> Iterator[Chunk]:
         """The data, oldest first. Each call reads the file anew."""
-        return self.as_stored()
+        if self.calibration:
+            calibration = self.calibration()
+            self.notes[:] = [note for note in self.notes if "pass --calibrate" not in note]
+            self.source.note(str(calibration))
+            yield from map(calibration.apply, self.as_stored())
+            return
+        still = StillPeriods(glance=True)
+        for chunk in self.as_stored():
+            still.add(chunk)
+            yield chunk
+        if (note := still.note()) and not any("--calibrate" in each for each in self.notes):
+            self.source.note(note)
 
     def as_stored(self) -> Iterator[Chunk]:
         """The data with no calibration of ours."""
@@ -105,6 +129,7 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except WristflowError as error:
-        raise WristflowError(printable(f"{path}: {error}")) from None
+        kind = NoSamplesError if isinstance(error, NoSamplesError) else WristflowError
+        raise kind(printable(f"{path}: {error}")) from None
     except OSError as error:
         raise WristflowError(printable(f"{path}: {error.strerror or error}")) from None

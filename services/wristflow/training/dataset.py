@@ -1,45 +1,81 @@
 """A data set: a folder of recordings, and the diary that labels them."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from wristflow.errors import WristflowError
-from wristflow.messages.fields import check_timezone
-from wristflow.recordings import ReadOptions, Recording, open_recording
-from wristflow.recordings.exports import recordings_in
-from wristflow.recordings.tabular.typed_table import read_table
-from wristflow.training.labels import Diary, against_the_rest, check_name, label_windows, read_diary
+from wristflow.recordings import ReadOptions
+from wristflow.recordings.diaries.reading import DIARY_ENDINGS, diary_files
+from wristflow.recordings.diaries.spans import Zone
+from wristflow.recordings.folders import (
+    DIARY_FOLDERS,
+    WearerFile,
+    find_file,
+    read_listing,
+    recordings_in,
+    some,
+)
+from wristflow.recordings.joining import JoinedRecording, open_joined
+from wristflow.recordings.opening import default_device
+from wristflow.recordings.time.clock import place_zone, spell_offset
+from wristflow.text import printable
+from wristflow.training.diary import Diary, against_the_rest, label_windows
+from wristflow.training.labels import read_diary
 
 _LAYOUT = "a data set is a folder with labels.csv, and recordings.csv or a recordings/ folder"
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz")
 
 
 @dataclass(frozen=True)
-class Source:
-    """One recording of one person."""
+class Participant:
+    """One person's files, which are read as one recording."""
 
-    path: Path
     person: str
-    options: ReadOptions
+    files: tuple[WearerFile, ...]
 
-    def open(self) -> Recording:
-        return open_recording(self.path, self.options)
+    @classmethod
+    def of_file(cls, path: Path, options: ReadOptions) -> "Participant":
+        return cls(options.device or default_device(path), (WearerFile(path, options),))
+
+    @property
+    def paths(self) -> list[Path]:
+        return [file.path for file in self.files]
+
+    @property
+    def path(self) -> Path:
+        return self.files[0].path
+
+    def open(self) -> JoinedRecording:
+        joined = open_joined(self.files)
+        assert joined is not None
+        return joined
+
+    def digests(self) -> list[str]:
+        return [_digest(path) for path in self.paths]
 
     def digest(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        return _digest(self.path)
+
+
+class Source(Participant):
+    def __init__(self, path: Path, person: str, options: ReadOptions) -> None:
+        super().__init__(person, (WearerFile(path, options),))
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Dataset:
     """Every person in it has both a recording and labels."""
 
-    sources: tuple[Source, ...]
+    sources: tuple[Participant, ...]
     diary: Diary
     credit: str
     notes: list[str]
@@ -63,7 +99,7 @@ class Dataset:
         """The labels that some window takes, by name; but of two, the one looked for first."""
         names = self.labels
         if positive is not None and positive not in names:
-            raise WristflowError(f"--positive {positive!r} is no label; use one of: {_some(names)}")
+            raise WristflowError(f"--positive {positive!r} is no label; use one of: {some(names)}")
         if len(names) < 2:
             raise WristflowError(
                 f"every label is {names[0]!r}; label some other time too, for time with no row "
@@ -81,7 +117,7 @@ class Dataset:
                 "use a shorter --window"
             )
         if short := set(names) - set(windows):
-            self.notes.append(f"no class, as it never fills over half a window: {_some(short)}")
+            self.notes.append(f"no class, as it never fills over half a window: {some(short)}")
 
         def rank(name: str) -> tuple[bool, bool, int]:
             is_rest = name.lower().startswith(("not_", "not ", "not-", "non_", "non-", "other"))
@@ -102,17 +138,25 @@ def load_dataset(
     if not folder.is_dir():
         cause = "this is a file" if folder.exists() else "there is no such folder"
         raise WristflowError(f"{folder}: {cause}; {_LAYOUT}")
-    labels = labels or _find(folder, "labels", _TABLE_ENDINGS)
+    folders = (folder / name for name in DIARY_FOLDERS if (folder / name).is_dir())
+    labels = labels or find_file(folder, "labels", DIARY_ENDINGS) or next(folders, None)
     if labels is None:
         raise WristflowError(f"{folder}: labels.csv is missing; {_LAYOUT}")
     notes: list[str] = []
     # The other flags describe the recordings' columns, which these tables do not share.
     of_tables = ReadOptions(date_order=options.date_order, encoding=options.encoding)
     options = replace(options, date_order=None, fallback_date_order=options.date_order)
-    listing = _find(folder, "recordings", _TABLE_ENDINGS)
-    sources = _listed(listing, options, of_tables, notes) if listing else _found(folder, options)
-    recorded = {source.person for source in sources}
-    zone_of = cache(lambda person: _zone([each for each in sources if each.person == person]))
+    listing = find_file(folder, "recordings")
+    if listing:
+        files = read_listing(listing, options, notes.append, must_exist=True)
+    else:
+        files = _found(folder, options, notes)
+    by_person: dict[str, list[WearerFile]] = {}
+    for file in files:
+        by_person.setdefault(file.options.device or "", []).append(file)
+    people = {name: Participant(name, tuple(own)) for name, own in by_person.items()}
+    recorded = set(people)
+    zone_of = cache(lambda person: _diary_zone(people[person], notes))
     diary = read_diary(labels, recorded, zone_of, of_tables, notes)
     if not diary:
         raise WristflowError(
@@ -120,87 +164,63 @@ def load_dataset(
         )
     if not recorded & diary.keys():
         raise WristflowError(
-            f"{labels.name} names {_some(diary)}, but the recordings are of {_some(recorded)}; "
+            f"{labels.name} names {some(diary)}, but the recordings are of {some(recorded)}; "
             "use the same names, or list each file's person in recordings.csv"
         )
     if unrecorded := diary.keys() - recorded:
-        notes.append(f"left out, with labels but no recording: {_some(unrecorded)}")
+        notes.append(f"left out, with labels but no recording: {some(unrecorded)}")
     if unlabelled := recorded - diary.keys():
-        notes.append(f"left out, with a recording but no labels: {_some(unlabelled)}")
-    credit = _find(folder, "credit", (".txt", ".md"))
+        notes.append(f"left out, with a recording but no labels: {some(unlabelled)}")
+    credit = find_file(folder, "credit", (".txt", ".md"))
     return Dataset(
-        tuple(source for source in sources if source.person in diary),
+        tuple(people[person] for person in people if person in diary),
         {person: spans for person, spans in diary.items() if person in recorded},
         credit.read_text("utf-8-sig", errors="replace").strip() if credit else "",
         notes,
-        (labels, listing or labels, *(source.path for source in sources)),
+        (*diary_files(labels), *filter(None, [listing]), *(file.path for file in files)),
     )
 
 
-def _zone(sources: list[Source]) -> str | None:
-    """Of one person's diary: the zone that the user gave, or else the one their files state."""
-    if given := next(filter(None, (source.options.timezone for source in sources)), None):
+def _diary_zone(participant: Participant, notes: list[str]) -> Zone:
+    """The zone that the user gave, else the one that their files state, else their offsets."""
+    if given := next(filter(None, (file.options.timezone for file in participant.files)), None):
         return given
-    stated = set()
-    for source in sources:
-        with suppress(WristflowError):  # It is told under the file's name when that is read.
-            if zone := source.open().timezone:
-                stated.add(zone)
-    if len(stated) > 1:
+    joined = open_joined(participant.files, lambda _: None)  # A fault is told when it is read.
+    recordings = joined.recordings if joined else []
+    stated = {each.timezone for each in recordings if each.timezone}
+    places = set(filter(None, map(place_zone, stated)))
+    if len(places) > 1:
         raise WristflowError(
-            f"its times have no offset, and the recordings of {sources[0].person} state different "
-            f"time zones ({_some(stated)}); pass --timezone, or give it in recordings.csv"
+            f"its times have no offset, and the recordings of {participant.person} state different "
+            f"time zones ({some(places)}); pass --timezone, or give it in recordings.csv"
         )
-    return next(iter(stated), None)
+    if places:
+        return places.pop()
+    offsets: dict[float, float] = {}
+    for each in recordings:
+        if each.source.offsets and not each.timezone:
+            with suppress(WristflowError):  # Where each row has an offset, it may change later.
+                deque(each.as_stored(), maxlen=0)
+        offsets |= each.source.offsets
+    # Times in UTC say nothing of where the wearer is.
+    if not any(offsets.values()):
+        return stated.pop() if len(stated) == 1 else None
+    spelled = some(set(map(spell_offset, offsets.values())))
+    notes.append(
+        f"the diary of {participant.person} is read at the offset of their recordings ({spelled}); "
+        "pass --timezone if their clock differed from that, as after a change of summer time"
+    )
+    walls = sorted(offsets)
+    return lambda wall: offsets[walls[max(bisect_right(walls, wall) - 1, 0)]]
 
 
-def _some(names: Iterable[str]) -> str:
-    listed = sorted(names)
-    return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more" if len(listed) > 5 else "")
-
-
-def _find(folder: Path, stem: str, endings: tuple[str, ...]) -> Path | None:
-    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
-    return next((files[stem + ending] for ending in endings if stem + ending in files), None)
-
-
-def _listed(
-    listing: Path, options: ReadOptions, of_tables: ReadOptions, notes: list[str]
-) -> list[Source]:
-    table = read_table(listing, ("file", "person"), optional=("timezone",), options=of_tables)
-    notes += [f"{listing.name}: {note}" for note in table.notes]
-    sources: dict[Path, Source] = {}
-    for row in table.rows:
-        place = f"{listing.name}, line {row.line}"
-        name = row["file"].replace("\\", "/")
-        places = (listing.parent / name, listing.parent / "recordings" / name)
-        path = next((path for path in places if name.isprintable() and path.is_file()), None)
-        if path is None:
-            raise WristflowError(
-                f"{place}: there is no file {row['file']!r}; give its path within the folder"
-            )
-        try:
-            zone = check_timezone(row["timezone"]) if row["timezone"] else options.timezone
-        except (ValueError, WristflowError) as error:
-            raise WristflowError(f"{place}: {error}") from None
-        person = check_name(row.name("person"), "person", place)
-        source = Source(path, person, replace(options, timezone=zone))
-        if sources.setdefault(path.resolve(), source).person != person:
-            raise WristflowError(
-                f"{place}: {row['file']!r} is listed for two people; a recording has one wearer"
-            )
-    if not sources:
-        raise WristflowError(f"{listing.name}: it lists no file; add rows of file,person,timezone")
-    return list(sources.values())
-
-
-def _found(folder: Path, options: ReadOptions) -> list[Source]:
+def _found(folder: Path, options: ReadOptions, notes: list[str]) -> list[WearerFile]:
     """With no listing, a file is named after its person, or lies in a folder that is."""
-    sources = []
-    for path in recordings_in(folder / "recordings"):
+    files = []
+    for path in recordings_in(folder / "recordings", options, notes.append):
         parts = path.relative_to(folder / "recordings").parts
-        person = parts[0] if len(parts) > 1 else Path(path.name.removesuffix(".gz")).stem
-        sources.append(Source(path, check_name(person, "person", "recordings/"), options))
-    if not sources:
+        person = printable(parts[0]) if len(parts) > 1 else default_device(path)
+        files.append(WearerFile(path, replace(options, device=person)))
+    if not files:
         raise WristflowError(f"{folder}: it has no recordings; {_LAYOUT}")
-    return sources
+    return files

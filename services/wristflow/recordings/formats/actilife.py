@@ -19,14 +19,19 @@ from wristflow.recordings.tabular.numbers import number
 from wristflow.recordings.tabular.sheet import TextSheet
 from wristflow.recordings.time import dates
 
-_MARKS = re.compile(r"Created By ActiGraph|ActiLife|^Epoch Period|^Start Date", re.I | re.M)
+_MARKS = re.compile(
+    r"Created By ActiGraph|ActiLife|^Epoch Period \(hh|^Current Memory A", re.I | re.M
+)
+_START = re.compile(r"^Epoch Period|^Start Date", re.I | re.M)
+"""Other makers write these too, so they count only above what are plainly axes."""
 _AXES_2_AND_3 = 0b1100
 """The bits of the header's Mode that say these axes were recorded."""
 
 
 def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
     header = "\n".join(sheet.preamble)
-    if not _MARKS.search(header):
+    is_marked = bool(_MARKS.search(header))
+    if not is_marked and not (_START.search(header) and (options.columns or _has_axes(sheet))):
         return None
 
     def field(pattern: str) -> str:
@@ -50,7 +55,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
         raise WristflowError(ONE_AXIS)
     # Counts come vertical axis first, which is the raw signal's y.
     unnamed = Columns((), (0, 1, 2) if is_raw else (1, 0, 2), not is_raw)
-    columns = find_columns(sheet, options.columns, unnamed)
+    columns = find_columns(sheet, options.columns, unnamed if is_marked else None)
     if is_raw and len(columns.values) == 3:  # Its first rows may be zeros, under counts' names.
         columns = replace(columns, is_counts=False)
 
@@ -81,17 +86,28 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
                     f"its dates {start_date} and {download[:20]} do not fit; the start is read as "
                     f"{dates.written(start_wall)[:10]}"
                 )
+    serial = field(r"^Serial Number:? *(\w+)")
     filtering = field(r"\bFilter (\w+)").lower()
     return FormatHints(
-        "ActiLife CSV",
+        "ActiLife CSV" if is_marked else "table",
         columns,
-        unit=None if columns.is_counts else "g",
+        unit="g" if is_marked and not columns.is_counts else None,
+        hardware=" ".join(filter(None, ("ActiGraph", serial))) if is_marked else None,
         rate_hz=rate_hz if rate_hz > 0 else None,
         epoch_s=epoch_s or None,
         lfe=filtering.startswith("low") if filtering else None,
         start_wall=start_wall,
         date_order=usual,
     )
+
+
+def _has_axes(sheet: TextSheet) -> bool:
+    """Named axes, or three columns with no names that hold raw samples."""
+    try:
+        evidence = find_columns(sheet, None).evidence
+    except WristflowError:
+        return False
+    return evidence in ("names", "axes") or (evidence == "order" and _has_fractions(sheet))
 
 
 def _has_fractions(sheet: TextSheet) -> bool:

@@ -10,13 +10,9 @@ import numpy as np
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.tabular.columns import (
-    Columns,
-    FormatHints,
-    column_names,
-    date_columns,
-    key,
-)
+from wristflow.recordings.tabular.columns import Columns, FormatHints, column_names
+from wristflow.recordings.tabular.finding_times import date_columns
+from wristflow.recordings.tabular.headings import key
 from wristflow.recordings.tabular.sheet import TextSheet
 
 
@@ -54,6 +50,7 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
             True,
             names=tuple(names),
         ),
+        hardware="ActTrust",
         epoch_s=int(interval[1]) if interval else None,
         date_order="dmy",
         to_counts=pim_to_counts,

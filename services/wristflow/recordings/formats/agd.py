@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -26,12 +27,12 @@ class AgdSheet:
         with self._open() as database:
             query = "SELECT settingName, settingValue FROM settings"
             settings = {str(name).lower(): str(value) for name, value in database.execute(query)}
-            (self._rows,) = database.execute("SELECT count(*) FROM data").fetchone()
         epoch_s = number(settings.get("epochlength", ""))
         filtering = settings.get("filter", "").lower()
         self.hints = FormatHints(
             "ActiLife .agd",
             Columns((0,), (1, 2, 3), is_counts=True, names=_NAMES),
+            hardware=f"ActiGraph {settings.get('deviceserial', '')[:30]}".strip(),
             epoch_s=epoch_s if epoch_s > 0 else None,
             lfe=filtering.startswith("low") if filtering else None,
         )
@@ -44,21 +45,36 @@ class AgdSheet:
                 address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
                 with closing(sqlite3.connect(address, uri=True)) as database:
                     database.text_factory = lambda text: text.decode(errors="replace")
+                    # Lets SQLite open a file that is shorter than its header says.
+                    database.execute("PRAGMA writable_schema = ON")
                     yield database
-        except sqlite3.Error as error:
+        except (sqlite3.Error, UnicodeError) as error:
             raise WristflowError(
-                f"this database is damaged, or no three-axis .agd file ({error}); export it again"
+                f"this database is damaged, or no three-axis .agd file ({str(error)[:100]}); "
+                "export it again"
             ) from None
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         axes = ", ".join(f"CAST({name} AS REAL)" for name in _NAMES[1:])
         milliseconds = f"(dataTimestamp - {TICKS_AT_1970}) / {TICKS_PER_S // 1000}"
-        done = 0
         with self._open() as database:
-            cursor = database.execute(f"SELECT {milliseconds}, {axes} FROM data ORDER BY 1")
-            while rows := cursor.fetchmany(BATCH_ROWS):
-                done += len(rows)
-                self.source.share_read = done / self._rows
-                table = np.array(rows, dtype=float)
-                times = pa.array(np.nan_to_num(table[:, 0]).astype(np.int64), pa.timestamp("ms"))
+            rows = self._sound_rows(database, f"SELECT {milliseconds}, {axes} FROM data")
+            while batch := list(islice(rows, BATCH_ROWS)):
+                table = np.array(batch, dtype=float)
+                stamps = np.nan_to_num(table[:, 0]).clip(0, 1e15).astype(np.int64)
+                times = pa.array(stamps, pa.timestamp("ms"))
                 yield [pa.array(table[:, place]) if place else times for place in columns]
+
+    def _sound_rows(self, database: sqlite3.Connection, query: str) -> Iterator[tuple[float, ...]]:
+        """In time order. If the file is damaged, as they are stored and up to the damage."""
+        try:
+            (count,) = database.execute("SELECT count(*) FROM data NOT INDEXED").fetchone()
+            rows = database.execute(f"{query} ORDER BY 1")
+        except sqlite3.DatabaseError:
+            count, rows = 0, database.execute(f"{query} NOT INDEXED")
+        try:
+            for done, row in enumerate(rows):
+                self.source.share_read = done / count if count else 0.0
+                yield row
+        except sqlite3.DatabaseError:
+            self.source.note("this database is cut off or damaged; read as far as it goes")

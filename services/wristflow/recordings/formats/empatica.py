@@ -28,5 +28,10 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
         return None
     sheet.drop_rows(2)
     return FormatHints(
-        "Empatica E4", Columns((), (0, 1, 2)), unit="1/64g", rate_hz=rate_hz, start_unix=start
+        "Empatica E4",
+        Columns((), (0, 1, 2)),
+        unit="1/64g",
+        rate_hz=rate_hz,
+        start_unix=start,
+        hardware="Empatica E4",
     )

@@ -34,7 +34,7 @@ class ParquetSheet:
                 pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False) as file,
             ):
                 yield file
-        except (pa.ArrowException, KeyError):
+        except (pa.ArrowException, KeyError, UnicodeError):
             raise WristflowError("this Parquet file is cut off or damaged; copy it again") from None
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:

@@ -1,38 +1,57 @@
 """Which columns hold the time and the axes: by their names, or else by what is in them."""
 
-import math
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.messages.limits import EARLIEST_TIME
-from wristflow.recordings.options import DATE_ORDERS, SECONDS_PER_UNIT, g_per
+from wristflow.recordings.options import g_per
+from wristflow.recordings.tabular.finding_times import (
+    date_columns,
+    filled_cells,
+    is_index,
+    mostly,
+    numeric_time,
+    sampled_numbers,
+    unix_instead,
+)
+from wristflow.recordings.tabular.headings import (
+    ACCELERATION,
+    AXIS,
+    OtherSensorError,
+    key,
+    names_a_time,
+    names_acceleration,
+    says_utc,
+    sensor_of_columns,
+    sensor_of_file,
+    stated_unit,
+    time_unit,
+    words,
+)
 from wristflow.recordings.tabular.numbers import number
 from wristflow.recordings.tabular.sheet import TWO_USES_OF_COMMA, Sheet
-from wristflow.recordings.time.clock import LATEST_TIME
-from wristflow.recordings.time.dates import is_clock_time, is_date, stamps_of
+from wristflow.signal.chunks import G_PER_UNIT
 
-_ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
-_AXIS = re.compile(rf"({_ACCELERATION}|g|m|gyro?|mag|axis)?([xyz])(acc\w*|axis|val\w*)?")
-_OTHER_SENSOR = re.compile(r"\b(g|m|w|b|gyr\w*|mag\w*|rot\w*|orient\w*|pos\w*|gravity|angle\w*)\b")
-_OTHER_UNIT = re.compile(r"(rad|deg|°)(/s(ec)?)?|dps|[μu]t|gauss")
 _NO_GRAVITY = re.compile(r"\b(linear|lin|user|body)\b")
-_TIME = re.compile(
-    r"\b(t|ts|time\w*|\w*time|stamp|date|unix\w*|epoch|utc|elapsed|sec|secs|seconds|millis\w*"
-    r"|nanos\w*|zeit\w*|tiempo|temps|tempo|tijd)\b"
-)
-_TIME_UNITS = {"sec": "s", "second": "s", "milli": "ms", "micro": "us", "μs": "us", "nano": "ns"}
+_WATCH = re.compile(r"watch|wrist")
+_ACTIVITY = re.compile(r"a[ck]?tivi|\bcounts?\b|\b(cpm|zcm|tat)\b", re.IGNORECASE)
 _MAGNITUDE = {"vm", "vectormagnitude", "vmcounts", "counts"}
 ONE_AXIS = (
     "it holds the vertical axis alone, and the models need all three; "
     "to use it all the same, pass --columns with that column's number"
 )
 _WAY_OUT = "name them time,x,y,z, or pass --columns with their names or numbers"
+
+
+Evidence = Literal["names", "axes", "order", "none"]
+"""What says that columns are acceleration or ActiGraph counts: their names, the format or the
+user; only that they are called x, y and z; only their places; or nothing, as they have other names.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +64,12 @@ class Columns:
     unit: str | None = None
     time_unit: str | None = None
     names: tuple[str, ...] = ()
-    by_position: bool = False
-    """Nothing but their order says which axis is which."""
+    evidence: Evidence = "names"
 
     @property
     def is_utc(self) -> bool:
         """The time's name says so."""
-        return any(_says_utc(self.names[at]) for at in self.time if at < len(self.names))
+        return any(says_utc(self.names[at]) for at in self.time if at < len(self.names))
 
     def heading(self, column: int) -> str:
         return (column < len(self.names) and self.names[column][:60]) or f"column {column + 1}"
@@ -61,42 +79,6 @@ class Columns:
         return f"column {self.names[column][:40]!r}" if named else f"column {column + 1}"
 
 
-def _words(name: str) -> list[str]:
-    """A name's words, without what is in brackets."""
-    name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name)[:100])
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[xyz])[_ ](m?g|m.?s\^?2)$", "", name.lower()))
-
-
-def key(name: str) -> str:
-    return "".join(_words(name))
-
-
-def _says_utc(name: str) -> bool:
-    """Not for UTC+1."""
-    return bool(
-        re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?\d)", name.lower()) or name.endswith("UTC")
-    )
-
-
-def _stated_unit(name: str) -> str:
-    name = unicodedata.normalize("NFKC", name).lower()
-    if stated := re.search(r"[(\[]+\s*([^()\[\]]*?)\s*[)\]]", name):
-        return stated[1]
-    last = re.split(r"[_ ]", name.strip())[-1]
-    return {"ms2": "m/s2", "mps2": "m/s2"}.get(last, last)
-
-
-def names_a_time(name: str) -> bool:
-    return bool(_TIME.search(" ".join(_words(name))))
-
-
-def _time_unit(name: str) -> str | None:
-    unit = _stated_unit(name)
-    known = (short for start, short in _TIME_UNITS.items() if unit.startswith(start))
-    return unit if unit in SECONDS_PER_UNIT else next(known, None)
-
-
 def column_names(sheet: Sheet) -> list[str]:
     """From the heading that looks most like names, with any units from a row below it."""
     width = len(sheet.sample[0])
@@ -104,7 +86,7 @@ def column_names(sheet: Sheet) -> list[str]:
     def known(row: list[str]) -> int:
         return sum(
             names_a_time(cell)
-            or any(map(_AXIS.fullmatch, _words(cell)))
+            or any(map(AXIS.fullmatch, words(cell)))
             or key(cell) in {*_MAGNITUDE, "axis1", "axis2", "axis3", "pim"}
             for cell in row[:200]
         )
@@ -116,7 +98,7 @@ def column_names(sheet: Sheet) -> list[str]:
     if known(best) < 2 and (best is not sheet.headings[-1] or sum(map(bool, best)) < width - 1):
         return [""] * width
     names = [cell.lstrip("# ") for cell in best]
-    if len(names) == width - 1 and _is_index(sheet, 0):
+    if len(names) == width - 1 and is_index(sheet, 0):
         names.insert(0, "")  # R writes row numbers under no name.
     if len(names) < width and all(row[-1].isdigit() or not row[-1] for row in sheet.sample):
         raise WristflowError(
@@ -134,27 +116,82 @@ def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = Non
     names = column_names(sheet)
     time = date_columns(sheet, names)
     is_counts = False
+    evidence: Evidence = "names"
     if chosen:
         time, values = _chosen(chosen, names)
     else:
         values, is_counts = _named_values(names)
         if values:
             values, is_counts = _as_filled(sheet, names, values, is_counts)
-            time = _unix_instead(sheet, names, time, values) or time
+            time = unix_instead(sheet, names, time, values) or time
         if not time and (values or unnamed is None):
-            time = _numeric_time(sheet, names, values)
+            time = numeric_time(sheet, names, values)
         if not values:
-            values, is_counts = _unnamed_values(sheet, names, time, unnamed)
-    unit = _stated_unit(names[values[0]])
+            values, is_counts, evidence = _unnamed_values(sheet, names, time, unnamed)
+        elif unnamed is None:
+            evidence = _evidence_of_names(sheet, names, values, is_counts)
+        if evidence != "names":
+            _refuse_other_sensors(sheet, names, values)
+    unit = stated_unit(names[values[0]])
     return Columns(
         time,
         values,
         is_counts or len(values) == 1 or unit == "counts",
         unit if g_per(unit) else None,
-        _time_unit(names[time[0]]) if time else None,
+        time_unit(names[time[0]]) if time else None,
         tuple(names),
-        by_position=not (chosen or unnamed or any(names)),
+        evidence,
     )
+
+
+def _evidence_of_names(
+    sheet: Sheet, names: list[str], values: tuple[int, ...], is_counts: bool
+) -> Evidence:
+    name = names[values[0]]
+    if key(name) == "counts":
+        # Beside steps or light, or under a maker's header, they are that maker's own.
+        others = [each for each in names if each and each != name and not names_a_time(each)]
+        if others or len(sheet.headings) > 1:
+            raise WristflowError(not_axes([name]))
+        sheet.source.note("its counts are taken to be the vector magnitude of ActiGraph counts")
+        return "order"
+    by_unit = g_per(stated_unit(name)) and not _may_be_gauss(name)
+    by_name = any(re.fullmatch(rf"({ACCELERATION})[xyz]?|[xyz]acc\w*", w) for w in words(name))
+    return "names" if is_counts or by_unit or by_name else "axes"
+
+
+def _may_be_gauss(name: str) -> bool:
+    return bool(re.search(r"[(\[]m?G[)\]]", name))
+
+
+def _refuse_other_sensors(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> None:
+    """Bare axes are those of the sensor that the file is named after, unless they hold gravity."""
+    if len(values) < 3 or names_acceleration(sheet.source.name):
+        return
+    sensor, sign = sensor_of_file(sheet.source), "its name or its folder's says so"
+    if _may_be_gauss(names[values[0]]):
+        sensor, sign = sensor or "magnetometer", f"{names[values[0]][:40]!r} is in gauss"
+        if "phonetimestamp" in map(key, names):  # Polar's logger writes acceleration in mg.
+            raise OtherSensorError("magnetometer", sign)
+    if sensor is None:
+        return
+    rows = np.array([[number(row[at]) for at in values] for row in sheet.sample])
+    rows = rows[(np.abs(rows) < 1e9).all(axis=1)]
+    sizes = [np.linalg.norm(rows.mean(axis=0))] if len(rows) and sensor != "gravity" else []
+    tolerance = 0.05 if sensor == "magnetometer" else 0.1
+    if not any(abs(size * g - 1) < tolerance for size in sizes for g in G_PER_UNIT.values()):
+        raise OtherSensorError(sensor, sign)
+
+
+def not_axes(names: list[str]) -> str:
+    found = ", ".join(repr(name[:30]) for name in names[:8] if name)
+    if activity := next(filter(_ACTIVITY.search, names), None):
+        return (
+            f"its columns ({found}) are not three axes: {activity[:30]!r} looks like another "
+            "maker's one-axis counts, and the models need ActiGraph counts of all three; "
+            "if it is their vector magnitude, pass --columns with the time and that column"
+        )
+    return f"cannot tell which columns are the three axes{f' ({found})' * bool(found)}; {_WAY_OUT}"
 
 
 def _chosen(chosen: str, names: list[str]) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -184,19 +221,22 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
         return tuple(keys.index(f"axis{axis}") for axis in "213"), True
     sensors: dict[str, dict[str, int]] = {}
     for place, name in enumerate(names):
-        words = _words(name)
-        for at, word in reversed(list(enumerate(words))):
-            if axis := _AXIS.fullmatch(word):
-                rest = [*words[:at], axis[1], axis[3], *words[at + 1 :]]
-                if _OTHER_UNIT.fullmatch(unit := _stated_unit(name)):
-                    rest.append(f"[{unit}]")
+        parts = words(name)
+        for at, word in reversed(list(enumerate(parts))):
+            if axis := AXIS.fullmatch(word):
+                rest = [*parts[:at], axis[1], axis[3], *parts[at + 1 :]]
+                if sensor_of_columns([unit := f"[{stated_unit(name).replace(' ', '')}]"]):
+                    rest.append(unit)
                 axes = sensors.setdefault(" ".join(filter(None, rest)), {})
                 earlier = axes.setdefault(axis[2], place)
                 if earlier != place and keys[earlier] == keys[place]:
                     raise WristflowError(f"two columns are named {name[:40]!r}; {_WAY_OUT}")
                 break
     ranks = {sensor: _rank(sensor) for sensor, axes in sensors.items() if len(axes) == 3}
+    # A phone's total acceleration must not win over a watch's axes in the same table.
     best = [sensor for sensor, rank in ranks.items() if rank == max(ranks.values()) > 0]
+    if not any(map(_WATCH.search, best)):
+        best += [sensor for sensor, rank in ranks.items() if rank > 1 and _WATCH.search(sensor)]
     if len(best) == 1:
         return tuple(sensors[best[0]][axis] for axis in "xyz"), "count" in best[0]
     if best:
@@ -213,7 +253,8 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
             if len(missing) == 1:
                 raise WristflowError(f"it has no column for the {missing[0]} axis; {_WAY_OUT}")
         else:
-            raise WristflowError(f"its axes are another sensor's ({sensor[:40]}); {_WAY_OUT}")
+            other = sensor_of_columns(sensor.split()) or "other"
+            raise OtherSensorError(other, f"one is named {names[axes['x']][:40]!r}")
     return (), False
 
 
@@ -221,133 +262,59 @@ def _as_filled(
     sheet: Sheet, names: list[str], values: tuple[int, ...], is_counts: bool
 ) -> tuple[tuple[int, ...], bool]:
     """Where the cells show that named axes are not what the names suggest."""
-    cells = [value for at in values for value in _numbers(sheet, at)]
+    cells = [value for at in values for value in sampled_numbers(sheet, at)]
     if not cells:
         for place, name in enumerate(names):
-            if key(name) in _MAGNITUDE and _numbers(sheet, place):
+            if key(name) in _MAGNITUDE and sampled_numbers(sheet, place):
                 return (place,), True
     # Older ActiLife calls raw axes Axis1 to Axis3 too. Those are small fractions, or negative.
-    is_raw = _mostly([value % 1 > 0 for value in cells]) and max(cells) < 16
-    is_raw = is_raw or _mostly([min(number(row[at]) for at in values) < -1 for row in sheet.sample])
+    is_raw = mostly([value % 1 > 0 for value in cells]) and max(cells) < 16
+    is_raw = is_raw or mostly([min(number(row[at]) for at in values) < -1 for row in sheet.sample])
     return values, is_counts and not (is_raw and key(names[values[0]]) == "axis2")
 
 
 def _rank(sensor: str) -> int:
     if "[" in sensor:  # Its unit is not one of acceleration.
         return 0
-    if re.search(rf"\b({_ACCELERATION})\b", sensor):
+    if re.search(rf"\b({ACCELERATION})\b", sensor):
         return 2 if _NO_GRAVITY.search(sensor) else 5 if "total" in sensor else 4
-    return 0 if _OTHER_SENSOR.search(sensor) else 1 if sensor else 3
-
-
-def _cells(sheet: Sheet, column: int) -> list[str]:
-    return [row[column] for row in sheet.sample if row[column]]
-
-
-def _mostly(flags: list[bool]) -> bool:
-    return 2 * sum(flags) > len(flags)
-
-
-def date_columns(sheet: Sheet, names: list[str]) -> tuple[int, ...]:
-    columns = range(len(sheet.sample[0]))
-    dated = [at for at in columns if _mostly([is_date(cell) for cell in _cells(sheet, at)[:20]])]
-    clocks = [
-        at for at in columns if _mostly([is_clock_time(cell) for cell in _cells(sheet, at)[:20]])
-    ]
-    timed = [at for at in dated if np.nansum(stamps_of(*_cells(sheet, at)).seconds) > 0]
-    if timed:
-        return (max(timed, key=lambda at: (_distinct(sheet, at), _is_absolute(sheet, names, at))),)
-    if clocks:
-        return (*dated[:1], clocks[0])
-    # Dates alone are times only if written with a midnight; 20260302 may be any number.
-    return tuple(at for at in dated if ":" in "".join(_cells(sheet, at)))[:1]
-
-
-def _distinct(sheet: Sheet, *columns: int) -> int:
-    return len({tuple(row[at] for at in columns) for row in sheet.sample})
-
-
-def _is_absolute(sheet: Sheet, names: list[str], column: int) -> bool:
-    offsets = stamps_of(*_cells(sheet, column)[:20]).offsets
-    return bool(np.isfinite(offsets).any()) or _says_utc(names[column])
-
-
-def _unix_instead(
-    sheet: Sheet, names: list[str], time: tuple[int, ...], values: tuple[int, ...]
-) -> tuple[int, ...]:
-    """Beside a clock's reading in no stated zone, Unix time of the same moments says more."""
-    if not time or _is_absolute(sheet, names, time[-1]):
-        return ()
-    found = stamps_of(" ".join(sheet.sample[0][at] for at in time))
-    walls = np.concatenate([found.wall(order) for order in DATE_ORDERS])
-    for at, name in enumerate(names):
-        if at in (*time, *values) or not names_a_time(name):
-            continue
-        moments = number(sheet.sample[0][at]) * np.array(list(SECONDS_PER_UNIT.values()))
-        moments = moments[(moments >= EARLIEST_TIME) & (moments < LATEST_TIME)]
-        # A time of day alone has no date to agree with.
-        agrees = np.isnan(walls).all() or (np.abs(moments[:, None] - walls) < 15 * 3600).any()
-        if len(moments) and agrees and _distinct(sheet, at) >= 0.9 * _distinct(sheet, *time):
-            return (at,)
-    return ()
-
-
-def _numbers(sheet: Sheet, column: int) -> list[float]:
-    values = [number(cell) for cell in _cells(sheet, column)]
-    return [value for value in values if not math.isnan(value)]
-
-
-def _is_index(sheet: Sheet, column: int) -> bool:
-    values = _numbers(sheet, column)
-    return len(values) > 1 and values[0] < 1e8 and bool((np.diff(values) == 1).all())
-
-
-def _numeric_time(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> tuple[int, ...]:
-    free = [at for at in range(len(names)) if at not in values and _numbers(sheet, at)]
-    named = [at for at in free if names_a_time(names[at])]
-    if not named:
-        for at in free:
-            column = _numbers(sheet, at)
-            steps = np.diff(column)
-            # Whole seconds seldom rise, but then neither do counts that start with zeros.
-            others = (value for other in free if other != at for value in _numbers(sheet, other))
-            often = _mostly(list(steps > 0)) or (at == 0 and any(value % 1 for value in others))
-            rises = often and (steps < 0).sum() * 10 < (steps > 0).sum() and column[0] >= 0
-            rises = rises and len(names) > 3
-            is_large = min(column) > 9e8
-            # Under a name that is not known for a time, only rising Unix time will do.
-            if (
-                rises and is_large if values and names[at] else rises or is_large
-            ) and not _is_index(sheet, at):
-                named.append(at)
-        named = named[:1] if not values else named
-    # Of Unix time and seconds elapsed, the larger says more.
-    return (max(named, key=lambda at: _numbers(sheet, at)[0]),) if named else ()
+    return 0 if sensor_of_columns(sensor.split()) else 1 if sensor else 3
 
 
 def _unnamed_values(
     sheet: Sheet, names: list[str], time: tuple[int, ...], unnamed: Columns | None
-) -> tuple[tuple[int, ...], bool]:
+) -> tuple[tuple[int, ...], bool, Evidence]:
     # An empty column still takes its place: the next one is some other sensor's.
     free = [
         at
         for at in range(len(names))
         if at not in time
-        and (_numbers(sheet, at) or not _cells(sheet, at))
-        and not (at == 0 and len(names) > 3 and _is_index(sheet, at))
+        and (sampled_numbers(sheet, at) or not filled_cells(sheet, at))
+        and not (at == 0 and len(names) > 3 and is_index(sheet, at))
     ]
     if unnamed is not None and len(free) > max(unnamed.values):
-        return tuple(free[at] for at in unnamed.values), unnamed.is_counts
+        values = tuple(free[at] for at in unnamed.values)
+        # Old ActiLife calls the axes Activity, Activity (Horizontal) and 3rd Axis.
+        if not unnamed.is_counts or all(
+            re.search(r"^$|activ|axis|\d$", names[at], re.IGNORECASE) for at in values
+        ):
+            return values, unnamed.is_counts, "names"
     later = [at for at in free if at > max(time, default=-1)]
     free = later if len(later) >= 3 else free
+    found = [names[at] for at in free]
+    sensors = [sensor_of_columns(words(re.sub(r"\d", "", name))) for name in found]
+    if sensors and sensors[0] and all(sensors):
+        raise OtherSensorError(sensors[0], f"one is named {found[0][:40]!r}")
     if len(free) < 3 or (any(names) and len(free) > 3):
-        raise WristflowError(f"cannot tell which columns are the three axes; {_WAY_OUT}")
+        raise WristflowError(not_axes(found))
     if any(names) or len(free) > 3:
         sheet.source.note(
             f"x, y and z are taken to be columns {', '.join(str(at + 1) for at in free[:3])}; "
             "if they are not, pass --columns"
         )
-    return tuple(free[:3]), False
+    # Names that only number the columns, as R's V1, V2 and V3 do, say no more than none.
+    is_numbered = len({re.sub(r"\d", "", name) for name in found[:3]}) == 1 or "3rd Axis" in found
+    return tuple(free[:3]), False, "order" if is_numbered else "none"
 
 
 @dataclass(frozen=True, slots=True)

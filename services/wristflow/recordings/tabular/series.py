@@ -12,7 +12,7 @@ from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S, MAX_RATE_HZ
 from wristflow.recordings.options import ReadOptions, g_per
 from wristflow.recordings.recording import Signal
-from wristflow.recordings.tabular.columns import FormatHints
+from wristflow.recordings.tabular.columns import FormatHints, not_axes
 from wristflow.recordings.tabular.numbers import numbers
 from wristflow.recordings.tabular.sheet import Sheet
 from wristflow.recordings.tabular.time_column import TimeColumn
@@ -124,11 +124,19 @@ class _Series:
         looks_like_counts = (
             rate_hz is not None
             and rate_hz < 1.01
+            and not (self._options.on_change or self._hints.on_change)
             and not (self._options.unit or self._hints.unit or self._hints.columns.unit)
             and bool((values >= 0).all())
             # An epoch that was only partly recorded is scaled up, and so is not whole.
             and 2 * (values != np.rint(values)).any(axis=1).sum() <= len(values)
         )
+        evidence = self._hints.columns.evidence
+        is_slow = rate_hz is not None and rate_hz < MIN_RATE_HZ
+        if not self._options.unit and (
+            (evidence == "none" and (is_slow or self._is_counts))
+            or (evidence == "order" and (looks_like_counts or self._is_counts) and _differ(values))
+        ):
+            raise WristflowError(not_axes([self._hints.columns.heading(at) for at in self._values]))
         if self._is_counts or looks_like_counts:
             return self._counts()
         return self._samples(rate_hz, values)
@@ -167,7 +175,7 @@ class _Series:
         )
 
     def _counts(self) -> Signal:
-        stated = self._stated_step_s
+        stated, columns = self._stated_step_s, self._hints.columns
         steps = np.diff(self._times)
         epoch_s = round(float(np.quantile(steps, 0.4, method="lower"))) if len(steps) else stated
         if epoch_s is None or not 1 <= epoch_s <= MAX_EPOCH_S:
@@ -182,7 +190,7 @@ class _Series:
                 f"the header says epochs of {stated:g} s, but the rows are {epoch_s:g} s apart; "
                 "going by the rows"
             )
-        if self._hints.columns.by_position:
+        if len(self._values) == 3 and not any(columns.names) and columns.evidence == "order":
             self._note("counts with no names are read in ActiLife's order, which is y, x, z")
             self._values = (self._values[1], self._values[0], self._values[2])
         to_counts = self._hints.to_counts
@@ -221,7 +229,8 @@ class _Series:
                 "going by the rows"
             )
         named = self._hints.columns.unit or self._hints.unit
-        unit = choose_unit(values, rate_hz, self._options.unit, named, self._note)
+        evidence = self._hints.columns.evidence
+        unit = choose_unit(values, rate_hz, self._options.unit, named, evidence, self._note)
         scale = g_per(unit) or 1.0
 
         def read() -> Iterator[Chunk]:
@@ -232,3 +241,9 @@ class _Series:
         return replace(
             signal, rate_hz=rate_hz, is_even=bool(even), stated_rate_hz=self._hints.rate_hz
         )
+
+
+def _differ(counts: FloatArray) -> bool:
+    """Whether the columns are too unlike to be one wrist's axes, as steps and light are."""
+    totals = counts.sum(axis=0)
+    return bool(len(counts) and totals.max() > 2_000 and totals.max() > 12 * totals.min())

@@ -14,6 +14,7 @@ import pyarrow.csv as arrow_csv
 
 from wristflow.errors import WristflowError
 from wristflow.recordings.files import InputFile, text_blocks
+from wristflow.recordings.tabular.headings import key
 from wristflow.recordings.tabular.numbers import number
 from wristflow.recordings.time.dates import is_clock_time, is_date
 
@@ -201,3 +202,14 @@ class TextSheet:
         if overfull > 10 + len(picked[0]) / 10:
             raise WristflowError(f"many rows have more than its {limit} cells, {TWO_USES_OF_COMMA}")
         return [pa.array(cells, pa.string()) for cells in picked]
+
+
+def rows_beside(source: InputFile, name: str) -> list[dict[str, str]]:
+    """The rows of an export's small table of settings. There are none if it is missing."""
+    try:
+        lines = "".join(islice(text_blocks(source.beside(name), None, 50_000), 2)).splitlines()
+    except (WristflowError, OSError):
+        return []
+    separator = max(SEPARATORS, key="".join(lines[:1]).count)
+    rows = [split(line, separator) for line in lines]
+    return [dict(zip(map(key, rows[0]), row, strict=False)) for row in rows[1:]]

@@ -11,8 +11,9 @@ from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import EARLIEST_TIME, MAX_EPOCH_S
 from wristflow.recordings.options import SECONDS_PER_UNIT, ReadOptions
-from wristflow.recordings.tabular.columns import FormatHints, names_a_time
-from wristflow.recordings.tabular.numbers import numbers
+from wristflow.recordings.tabular.columns import FormatHints
+from wristflow.recordings.tabular.headings import names_a_time
+from wristflow.recordings.tabular.numbers import number, numbers
 from wristflow.recordings.tabular.sheet import Sheet
 from wristflow.recordings.time import clock, dates
 from wristflow.recordings.time.clock import LATEST_TIME, ClockZone, WallClock
@@ -100,10 +101,14 @@ class TimeColumn:
     def _local_zoning(self, wall: float) -> ClockZone:
         zoning = ClockZone.choose(self.timezone, self._hints.offset_s, wall, self._note)
         self.timezone = zoning.zone
+        if zoning.fixed_offset_s:
+            self._sheet.source.offsets[wall] = zoning.fixed_offset_s
         return zoning
 
     def _absolute(self) -> None:
-        if self.timezone is None:
+        if self.timezone is None and self._hints.offset_s is not None:
+            self.timezone = clock.zone_of_offset(self._hints.offset_s, self._note)
+        elif self.timezone is None:
             self._note(clock.NO_LOCAL_CLOCK)
 
     def _place(self, wall: float, offset: float | None) -> float:
@@ -230,12 +235,18 @@ class TimeColumn:
                 found = dates.stamps(_joined(batch))
                 walls = found.wall(order)
                 has_offset = np.isfinite(found.offsets) & (not false_utc)
+                self._log_offsets(walls[has_offset], found.offsets[has_offset])
                 naive = local.unix(np.where(has_offset, np.nan, walls))
                 return np.where(has_offset, walls - found.offsets, naive)
 
             return convert
 
         self.converter = converter
+
+    def _log_offsets(self, walls: FloatArray, offsets: FloatArray) -> None:
+        for row in np.flatnonzero(np.diff(offsets, prepend=np.inf))[:10]:
+            if np.isfinite(walls[row]):
+                self._sheet.source.offsets[float(walls[row])] = float(offsets[row])
 
     def _read_packed(self, cells: pa.Array) -> None:
         def walls(batch: list[pa.Array]) -> FloatArray:
@@ -287,6 +298,14 @@ class TimeColumn:
         start = self._start()
         return start if self.has_clock else start + time_of_day
 
+    def _has_raw_values(self) -> bool:
+        if self._is_counts or self._options.on_change or self._hints.on_change:
+            return False
+        cells = [number(row[at]) for row in self._sheet.sample for at in self._hints.columns.values]
+        times = [number(row[self.columns[0]]) for row in self._sheet.sample]
+        # Of 16 digits: Unix microseconds, or nanoseconds after some weeks switched on.
+        return min(cells, default=0) < 0 and 1e14 < max(times, default=0) < 1e16
+
     def _read_numbers(self, values: FloatArray) -> None:
         self._earliest(values)
         known = values[np.isfinite(values)]
@@ -321,8 +340,10 @@ class TimeColumn:
 
                 self._on_the_wall(walls, self._earliest(_in_range((values - origin) * scale)))
                 return
-        # Nanoseconds since a phone was switched on pass for Unix milliseconds, but hours apart.
-        if unix and not (elapsed and step * units[unix[0]] > MAX_EPOCH_S):
+        # Time since a phone was switched on passes for Unix time in a coarser unit, but then the
+        # rows lie hours apart, or too far apart for what are plainly raw samples.
+        longest_s = 1.0 if self._has_raw_values() else MAX_EPOCH_S
+        if unix and not (elapsed and step * units[unix[0]] > longest_s):
             self.description, scale = f"Unix {_UNIT_NAMES[unix[0]]}", units[unix[0]]
             self._absolute()
             self.converter = lambda: lambda cells, _: numbers(cells[0]) * scale

@@ -5,38 +5,37 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
+from wristflow.recordings import zips
 from wristflow.recordings.files import InputFile, marked_encoding, text_blocks
-from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.recording import naming
 from wristflow.recordings.tabular.numbers import number
 from wristflow.recordings.tabular.sheet import SEPARATORS, split
-from wristflow.recordings.time import dates
-from wristflow.recordings.time.clock import offset_at_wall
-from wristflow.recordings.time.moments import TypedTimes, offset_of_name
 
 MAX_TABLE_CHARS = 64_000_000
 _MAX_TITLE_LINES = 100
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u2060\ufeff]")
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
-_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d.*|\.\d\d( ?[ap]\.?m\.?)?)", re.IGNORECASE)
-_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")
-"""What a spreadsheet adds to a date."""
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
     text = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).translate(_FULL_WIDTH)
     return _BLANKS.sub(" ", text).strip()
 
 
+def as_name(cell: str) -> str:
+    """An identifier: 218 again where a spreadsheet wrote 218.0, and -a where it wrote '-a."""
+    text = re.sub(r"^' ?(?=[-=+@])", "", clean(cell))
+    if re.fullmatch(r"\d{1,30}[.,]0+|\d([.,]\d+)?[eE]\+\d\d?", text) and number(text).is_integer():
+        return str(int(number(text)))
+    return text
+
+
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", _clean(name).casefold())
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*", "", clean(name)).casefold())
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,116 +44,96 @@ class TypedRow:
     cells: dict[str, str]
 
     def __getitem__(self, column: str) -> str:
+        return clean(self.raw(column))
+
+    def raw(self, column: str) -> str:
         return self.cells.get(column, "")
 
-    def dated(self, column: str) -> tuple[str, bool]:
-        """The cell with its date in front, and whether that date is this column's own."""
-        cell, own = self[column], self[f"{column} date"]
-        date = own or self["date"] or self["start date"]
-        if not date or not _TIME_OF_DAY.fullmatch(cell):
-            return cell, True
-        return f"{_MIDNIGHT.sub('', date)} {cell}", bool(own)
-
     def name(self, column: str) -> str:
-        """The cell as an identifier: 218 again where a spreadsheet wrote 218.0 or 2.18E+02."""
-        text = self[column]
-        if re.fullmatch(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d\d?", text) and number(text).is_integer():
-            return str(int(number(text)))
-        return text
+        return as_name(self.raw(column))
 
 
 @dataclass(frozen=True, slots=True)
 class TypedTable:
-    path: Path
     rows: list[TypedRow]
+    headings: dict[str, str]
+    """Of the columns that were asked for, those that it has, as it heads them."""
     notes: list[str]
-    options: ReadOptions
+    sheet: str = ""
 
-    def times(
-        self, columns: Sequence[str], zone_of: Callable[[int], str | None] | None = None
-    ) -> list[FloatArray]:
-        """Each column in Unix seconds. `zone_of` a row is asked only for a time with no offset.
-
-        A time of day takes its date from the row's "start date", say, or else from its "date".
-        Where columns share a date, a time before the previous column's is on the next day.
-        """
-        cells, own_dates = zip(
-            *(row.dated(column) for row in self.rows for column in columns), strict=True
-        )
-        with naming(self.path):
-            found = TypedTimes.read(cells, self.options.date_order)
-            if found.order:
-                self._note(f"dates are read {found.order}")
-            walls, offsets = found.walls, found.offsets
-            overnight = []
-            for place, cell in enumerate(cells):
-                row, column = divmod(place, len(columns))
-                if math.isnan(walls[place]):
-                    raise WristflowError(
-                        f"line {self.rows[row].line}: {columns[column]} is {cell[:40]!r}, which "
-                        "is no time; write it like 2026-03-02T09:00:00+01:00"
-                    )
-                if column and not own_dates[place] and walls[place] < walls[place - 1]:
-                    walls[place] += dates.DAY_S
-                    overnight.append(self.rows[row].line)
-                if name := found.zones[place]:
-                    offsets[place] = offset_of_name(name, walls[place], self.options.timezone)
-                if math.isnan(offsets[place]):
-                    zone = (zone_of(row) if zone_of else None) or self.options.timezone
-                    if zone is None:
-                        self._note("times with no offset are read as UTC; pass --timezone")
-                    offsets[place] = offset_at_wall(walls[place], zone or "UTC")
-        if overnight:
-            self._note(
-                f"rows that end before they start are taken to pass midnight ({len(overnight):,}, "
-                f"the first on line {overnight[0]})"
-            )
-        return list((walls - offsets).reshape(-1, len(columns)).T)
-
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
 
-def read_table(
-    path: Path | str,
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    options: ReadOptions | None = None,
-) -> TypedTable:
-    """The rows under the first line that names the required columns, in any order or case."""
-    source, options = InputFile(Path(path)), options or ReadOptions()
-    with naming(source.path):
-        lines = _text(source, options.encoding).split("\n")
-        start, separator, names = _find_header(lines, required)
-        places = {
-            name: at for name in (*required, *optional) if (at := _place(name, names)) is not None
-        }
-        for name, at in places.items():
-            if names.count(names[at]) > 1:
-                raise WristflowError(f"two columns are named {name}; rename one")
-        body = io.StringIO("\n".join(lines[start + 1 :]))
-        reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
-        rows: list[TypedRow] = []
-        line = start + 2
+class _NoTableError(WristflowError):
+    """A workbook's other sheets may hold anything."""
+
+
+def read_tables(
+    source: InputFile,
+    headings: Mapping[str, str],
+    required: Sequence[Sequence[str]],
+    encoding: str | None,
+) -> list[TypedTable]:
+    """The table in a text file, or those on a workbook's sheets.
+
+    `headings` gives each column's patterns, best first, with | between. The table starts under the
+    first line that has one column of each group in `required`, in any order or case.
+    """
+    if source.magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise WristflowError("it is an old or a locked workbook; save it as CSV or .xlsx")
+    if not source.magic.startswith(zips.MAGIC):
+        return [_table(whole_text(source, encoding), headings, required, source.notes)]
+    from wristflow.recordings.tabular.workbook import sheets_as_text
+
+    tables, others = [], {}
+    for sheet, text in sheets_as_text(source).items():
         try:
-            for record in reader:
-                cells = [_clean(cell) for cell in record]
-                if not _is_filler(cells, names):
-                    _check_row(line, record, len(names), separator)
-                    cells += [""] * len(names)
-                    rows.append(TypedRow(line, {name: cells[at] for name, at in places.items()}))
-                line = start + 2 + reader.line_num
-        except csv.Error:
-            raise WristflowError(f"line {line}: a quote is never closed; remove it") from None
-        if not rows:
-            raise WristflowError("it has column names but no rows")
-    return TypedTable(source.path, rows, source.notes, options)
+            tables.append(replace(_table(text, headings, required, []), sheet=sheet))
+        except _NoTableError as error:
+            if text.strip(',"\n'):
+                others[sheet] = error
+    if not tables:
+        raise next(iter(others.values()), WristflowError("it is empty"))
+    for sheet, cause in others.items():
+        tables[0].note(f"the sheet {sheet!r} is passed over: {cause}")
+    return tables
 
 
-def _text(source: InputFile, encoding: str | None) -> str:
-    if source.magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise WristflowError("it is a workbook, not text; save it as CSV")
+def _table(
+    text: str, headings: Mapping[str, str], required: Sequence[Sequence[str]], notes: list[str]
+) -> TypedTable:
+    lines = text.split("\n")
+    start, separator, places = _find_header(lines, headings, required)
+    heads = [clean(cell) for cell in split(lines[start], separator)]
+    names = list(map(_key, heads))
+    for name, at in places.items():
+        if [head.casefold() for head in heads].count(heads[at].casefold()) > 1:
+            raise WristflowError(f"two columns are named {name}; rename one")
+    table = TypedTable([], {name: heads[at] for name, at in places.items()}, notes)
+    if other := [
+        f"{heads[at]!r} as {name}" for name, at in places.items() if _key(name) not in names[at]
+    ]:
+        table.note(f"reading the column {', '.join(other)}")
+    body = io.StringIO("\n".join(lines[start + 1 :]))
+    reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
+    line = start + 2
+    try:
+        for record in reader:
+            if not _is_filler([clean(cell) for cell in record], names):
+                _check_row(line, record, len(names), separator)
+                record += [""] * len(names)
+                table.rows.append(TypedRow(line, {name: record[at] for name, at in places.items()}))
+            line = start + 2 + reader.line_num
+    except csv.Error:
+        raise WristflowError(f"line {line}: a quote is never closed; remove it") from None
+    if not table.rows:
+        raise _NoTableError("it has column names but no rows")
+    return table
+
+
+def whole_text(source: InputFile, encoding: str | None) -> str:
     text = ""
     for block in text_blocks(source, encoding):
         text += block
@@ -174,25 +153,36 @@ def _text(source: InputFile, encoding: str | None) -> str:
     return text
 
 
-def _place(name: str, names: list[str]) -> int | None:
-    """The column start may be headed "start time"."""
-    keys = (_key(name), _key(name) + "time")
-    return next((names.index(key) for key in keys if key in names), None)
+def _places(names: list[str], headings: Mapping[str, str]) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for column, patterns in headings.items():
+        found = (
+            at
+            for pattern in re.split(r"\|(?![^(]*\))", patterns)
+            for at, name in enumerate(names)
+            if at not in places.values() and re.fullmatch(pattern, name)
+        )
+        exact = _key(column)
+        if (at := names.index(exact) if exact in names else next(found, None)) is not None:
+            places[column] = at
+    return places
 
 
-def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def _find_header(
+    lines: list[str], headings: Mapping[str, str], required: Sequence[Sequence[str]]
+) -> tuple[int, str, dict[str, int]]:
+    fewest = needed = [group[0] for group in required]
     if not any(line.strip() for line in lines):
-        raise WristflowError(f"it is empty; it needs the columns {','.join(required)}")
-    fewest = list(required)
+        raise _NoTableError(f"it is empty; it needs the columns {','.join(needed)}")
     for start, line in enumerate(lines[:_MAX_TITLE_LINES]):
         for separator in SEPARATORS:
-            names = [_key(cell) for cell in split(line, separator)]
-            missing = [name for name in required if _place(name, names) is None]
+            places = _places([_key(cell[:100]) for cell in split(line, separator)[:500]], headings)
+            missing = [group[0] for group in required if not places.keys() & group]
             if not missing:
-                return start, separator, names
+                return start, separator, places
             fewest = min(fewest, missing, key=len)
-    raise WristflowError(
-        f"it has no column named {' or '.join(fewest)}; it needs {','.join(required)}"
+    raise _NoTableError(
+        f"it has no column named {' or '.join(fewest)}; it needs {','.join(needed)}"
     )
 
 

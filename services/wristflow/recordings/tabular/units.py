@@ -1,12 +1,14 @@
-"""The unit of raw samples, told by gravity: on average a sensor feels 1 g."""
+"""The unit of raw samples, told by gravity: a sensor at rest feels 1 g."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.recordings.options import g_per
+from wristflow.recordings.tabular.columns import Evidence
 from wristflow.signal.chunks import G_PER_UNIT
 
 _AVERAGED_S = 2.0
@@ -17,59 +19,135 @@ _GRAVITY_REMOVED = (
 )
 
 
+@dataclass(frozen=True, slots=True)
+class _Gravity:
+    """How large gravity is in the file's own numbers."""
+
+    steady: float
+    """The length of the average. Turning the wrist lowers it."""
+    felt: float
+    """The usual length of a sample. Brisk movement raises it."""
+    closest: float
+    """The best single estimate: from rest, if the device ever rests."""
+    at_rest: bool
+    is_brisk: bool
+
+    @classmethod
+    def of(cls, values: FloatArray, rate_hz: float) -> "_Gravity":
+        def blocks(seconds: float) -> FloatArray:
+            span = max(min(round(seconds * rate_hz), len(values)), 1)
+            return values[: len(values) // span * span].reshape(-1, span, 3)
+
+        short = blocks(_AVERAGED_S)
+        lengths = np.linalg.norm(short.mean(axis=1), axis=1)
+        swings = np.linalg.norm(short.std(axis=1), axis=1)
+        still = lengths[swings < 0.03 * lengths]
+        at_rest = len(still) >= 3
+        closest = still if at_rest else np.linalg.norm(blocks(10).mean(axis=1), axis=1)
+        steady, felt = np.median(lengths), np.median(np.linalg.norm(values, axis=1))
+        brisk = np.median(swings) > 0.4 * steady
+        return cls(float(steady), float(felt), float(np.median(closest)), at_rest, bool(brisk))
+
+    def in_g(self, unit: str) -> float:
+        """Of the sizes that gravity may have if this is the unit, the nearest to 1 g."""
+        scale = g_per(unit) or 1
+        if self.at_rest:
+            return self.closest * scale
+        low, high = sorted((self.steady * scale, self.felt * scale))
+        # An arm that swings in circles adds a pull of its own.
+        return 1.0 if self.is_brisk and 1 < low <= 1.7 else min(max(low, 1.0), high)
+
+
 def choose_unit(
     values: FloatArray,
     rate_hz: float,
     given: str | None,
     stated: str | None,
+    evidence: Evidence,
     note: Callable[[str], None],
 ) -> str:
     """From samples that are not all zero, the user's --unit, and the unit that the file names."""
-    if not len(values):
-        return given or stated or "g"
-    span = max(min(round(_AVERAGED_S * rate_hz), len(values)), 1)
-    blocks = values[: len(values) // span * span].reshape(-1, span, 3)
-    steady = float(np.median(np.linalg.norm(blocks.mean(axis=1), axis=1)))
-    magnitudes = np.linalg.norm(values, axis=1)
-    felt = float(np.median(magnitudes))
     known = given or stated
-    if known and 0.5 <= steady * (g_per(known) or 1) <= 2.5:
-        return known
-
-    # In a sprint the swings dwarf gravity, but it is still there in the average.
-    exact = next((unit for unit, g in G_PER_UNIT.items() if 0.9 <= steady * g <= 1.1), None)
-    weak = felt < 0.4 or (known is not None and felt < 0.7)
-    if exact is None and (steady < 0.35 * felt or weak):
-        note(_GRAVITY_REMOVED)
-        if known:
-            return known
-        peak = float(np.quantile(magnitudes, 0.99))
-        unit = "g" if peak < 4 else "m/s2" if peak < 60 else "mg"
-        note(f"without gravity the unit cannot be measured; {unit} is assumed, or pass --unit")
-        return unit
-
-    measured = exact or _by_gravity(steady, felt, whole=bool((values == np.rint(values)).all()))
-    size = f"gravity measures {steady:.4g} in it"
-    if given:
+    if not len(values):
+        if not known and evidence == "none":
+            raise WristflowError("its values are all zero; pass --columns if they are acceleration")
+        return known or "g"
+    gravity = _Gravity.of(values, rate_hz)
+    whole = bool((values == np.rint(values)).all())
+    size = f"gravity measures {gravity.closest if gravity.at_rest else gravity.steady:.4g} in it"
+    if known and 0.7 <= gravity.in_g(known) <= 1.35 and not _lacks_gravity(gravity, known, True):
+        unit = known
+    elif _lacks_gravity(gravity, known, evidence == "names"):
+        return _without_gravity(values, known, evidence, whole, note)
+    elif given:
         note(f"{size}, which does not look like {given}; going by --unit")
         return given
-    if measured is None:
+    elif measured := _by_gravity(gravity, values, whole, strict=evidence == "none"):
+        unit = measured
+        if stated:
+            note(f"it says its unit is {stated}, but {size}; read as {unit}, or pass --unit")
+        elif unit.startswith("1/"):
+            note(f"{size}, so its whole numbers are read as steps of {unit}; or pass --unit")
+        elif unit == "mg" and whole:
+            note(f"{size}, so it is read as mg; for steps of 1/1024 g, pass --unit 1/1024g")
+    else:
+        columns = ", or --columns if others are the axes" if evidence in ("order", "none") else ""
         raise WristflowError(
-            f"{size}, which fits none of g, mg and m/s2; "
-            f"pass --unit, such as 1/{max(round(steady), 1)}g"
+            f"{size}, which is not 1 g in g, mg or m/s2; if these are a sensor's steps with no "
+            f"offset, pass --unit, such as 1/{max(round(gravity.steady), 1)}g{columns}"
         )
-    if stated:
-        note(f"it says its unit is {stated}, but {size}; read as {measured}, or pass --unit")
-    elif measured.startswith("1/"):
-        note(f"{size}, so its whole numbers are read as steps of {measured}; or pass --unit")
-    return measured
+    if abs(gravity.in_g(unit) - 1) > 0.08:
+        note(
+            f"gravity measures {gravity.in_g(unit):.2g} g, so counts will be off by as much; "
+            "check the unit, or pass --calibrate"
+        )
+    return unit
 
 
-def _by_gravity(steady: float, felt: float, whole: bool) -> str | None:
-    for unit in ("g", "m/s2", "mg"):
-        # Brisk movement raises the magnitude, and turning the wrist lowers the average.
-        scale = g_per(unit) or 1
-        if felt * scale >= 0.7 and steady * scale <= 1.7:
+def _lacks_gravity(gravity: _Gravity, known: str | None, is_named: bool) -> bool:
+    # In a sprint the swings dwarf gravity, but it is still there in the average.
+    if any(0.9 <= gravity.steady * g <= 1.1 for g in G_PER_UNIT.values()):
+        return False
+    if known and gravity.steady * (g_per(known) or 1) >= 0.5:
+        return False
+    # What is left at rest is the sensor's bias. A magnetometer in gauss shows more than that.
+    bias = 0.7 if known else 0.4 if is_named else 0.15
+    return gravity.steady < 0.35 * gravity.felt or gravity.felt < bias or gravity.steady < 0.15
+
+
+def _without_gravity(
+    values: FloatArray,
+    known: str | None,
+    evidence: Evidence,
+    whole: bool,
+    note: Callable[[str], None],
+) -> str:
+    if known:
+        note(_GRAVITY_REMOVED)
+        return known
+    peak = float(np.quantile(np.linalg.norm(values, axis=1), 0.99))
+    unit = "g" if peak < 4 else "m/s2" if peak < 60 else "mg"
+    if evidence == "none" or (evidence != "names" and unit == "mg" and not whole):
+        raise WristflowError(
+            "it holds no gravity, and nothing in it says that it is acceleration and not a "
+            "gyroscope's signal; if it is, pass --unit"
+        )
+    note(_GRAVITY_REMOVED)
+    doubt = "" if evidence == "names" else ", and a gyroscope's signal would look the same"
+    note(f"without gravity the unit cannot be measured{doubt}; {unit} is assumed, or pass --unit")
+    return unit
+
+
+def _by_gravity(gravity: _Gravity, values: FloatArray, whole: bool, strict: bool) -> str | None:
+    """`strict` where gravity is the only sign that this is acceleration at all."""
+    for unit in ("g", "m/s2"):
+        if abs(gravity.in_g(unit) - 1) <= (0.1 if strict else 0.3):
             return unit
-    steps = 2 ** round(np.log2(felt))
-    return f"1/{steps}g" if whole and steps >= 32 and abs(felt / steps - 1) < 0.1 else None
+    steps = 2 ** round(np.log2(max(gravity.closest if gravity.at_rest else gravity.felt, 1)))
+    unit = f"1/{steps}g"
+    if not whole or steps < 32 or (steps == 1024 and gravity.closest < 1012):
+        unit = "mg"
+    # A converter's raw readings lie round its mid-point, so none is ever negative.
+    has_offset = bool((values > 0.1 * gravity.felt).all())
+    tolerance = 0.02 if has_offset else 0.1 if strict or unit != "mg" else 0.22
+    return unit if abs(gravity.in_g(unit) - 1) <= tolerance else None

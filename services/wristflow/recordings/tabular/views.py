@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.recordings.tabular.columns import Columns, FormatHints, column_names, key
+from wristflow.recordings.exports import WATCH_SENSORS, best_sensors, sensor_key
+from wristflow.recordings.tabular.columns import Columns, FormatHints, column_names
+from wristflow.recordings.tabular.headings import key
 from wristflow.recordings.tabular.numbers import number, numbers
 from wristflow.recordings.tabular.sheet import Sheet
 
@@ -34,7 +36,9 @@ def one_signal(sheet: Sheet, device: str | None) -> Sheet:
                 raise WristflowError(
                     f"it holds several sensors ({_listed(sensors)}); keep the rows of one"
                 )
-            chosen = min(wanted, key=len)  # Not the linear or the uncalibrated one.
+            # A watch's before a phone's, and not the linear or the uncalibrated one.
+            worn = [name for name in best_sensors(wanted) if sensor_key(name) in WATCH_SENSORS]
+            chosen = min(worn or wanted, key=len)
             sheet.source.note(f"of its sensors ({_listed(sensors)}), {chosen[:30]} is read")
             sheet = _Chosen(sheet, column, chosen)
     return sheet
@@ -91,7 +95,7 @@ def with_gravity(sheet: Sheet, hints: FormatHints) -> Sheet:
     one_g = np.median(np.linalg.norm(gravity[known], axis=1))
     if np.linalg.norm(own[whole].mean(axis=0)) >= one_g / 2:
         return sheet
-    where = "its gravity columns" if other is sheet else "Gravity.csv"
+    where = "its gravity columns" if other is sheet else "its gravity readings"
     sheet.source.note(f"gravity has been removed from its axes, and is added back from {where}")
     return _Summed(sheet, columns, other, its_columns)
 

@@ -28,6 +28,15 @@ SERIAL_AT_1970 = 25_569
 DATENUM_AT_1970 = 719_529
 """MATLAB counts days from the year 0, and Axivity's software can export those."""
 
+_PART_HOURS = {
+    4.5: "Asia/Kabul",
+    5.5: "Asia/Kolkata",
+    5.75: "Asia/Kathmandu",
+    6.5: "Asia/Yangon",
+    9.5: "Australia/Darwin",
+}
+"""Places that keep these offsets all year."""
+
 NO_ZONE = (
     "its times carry no time zone, so they are read as UTC and a model that reads the clock "
     "answers from movement alone; pass --timezone, such as Europe/Madrid"
@@ -65,6 +74,22 @@ def spell_offset(offset_s: float) -> str:
     return f"UTC{'-' if offset_s < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
 
 
+def zone_of_offset(offset_s: float, note: Callable[[str], None]) -> str | None:
+    """The wearer's local clock, from the one offset that a file states."""
+    hours = offset_s / 3600
+    whole = hours.is_integer() and -12 <= hours <= 14
+    zone = (
+        f"Etc/GMT{-int(hours):+}" if whole else _PART_HOURS.get(hours)
+    )  # Their signs are reversed.
+    note(
+        f"the wearer's clock is taken to stay at {spell_offset(offset_s)}, as the file says; "
+        "pass --timezone to follow summer time"
+        if zone
+        else NO_LOCAL_CLOCK
+    )
+    return zone
+
+
 @dataclass(frozen=True, slots=True)
 class ClockZone:
     """How one file's local times are to be read."""
@@ -90,15 +115,7 @@ class ClockZone:
         if stated_s is None:
             note(NO_ZONE)
             return cls(None, 0.0)
-        hours, part = divmod(round(stated_s), 3600)
-        if part or not -12 <= hours <= 14:
-            note(NO_LOCAL_CLOCK)
-            return cls(None, stated_s)
-        note(
-            f"the wearer's clock is taken to stay at {spell_offset(stated_s)}, as the file says; "
-            "pass --timezone to follow summer time"
-        )
-        return cls(f"Etc/GMT{-hours:+}", stated_s)  # These zones' signs are reversed.
+        return cls(zone_of_offset(stated_s, note), stated_s)
 
     def unix(self, wall: float) -> float:
         if self.fixed_offset_s is not None or self.zone is None:

@@ -83,11 +83,15 @@ class DateFields:
             for place, field in enumerate("ymd")
         )
         year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        real = (month >= 1) & (month <= 12) & (day >= 1) & (year >= 1900) & (year < 2200)
-        months = np.where(real, (year - 1900) * 12 + month - 1, 0)
-        days = _MONTH_STARTS[months] + day - 1
-        real &= days < _MONTH_STARTS[months + 1]
-        return np.where(real, days * DAY_S + self.seconds, np.nan)
+        return wall_of(year, month, day, self.seconds)
+
+
+def wall_of(year: IntArray, month: IntArray, day: IntArray, seconds: FloatArray) -> FloatArray:
+    real = (month >= 1) & (month <= 12) & (day >= 1) & (year >= 1900) & (year < 2200)
+    months = np.where(real, (year - 1900) * 12 + month - 1, 0)
+    days = _MONTH_STARTS[months] + day - 1
+    real &= days < _MONTH_STARTS[months + 1]
+    return np.where(real, days * DAY_S + seconds, np.nan)
 
 
 _MONTH_STARTS = (
@@ -171,7 +175,7 @@ def _fill(
 def unpacked(cells: pa.Array) -> pa.Array:
     """20260302090000033 as 20260302T090000.033. Other cells stay as they are."""
     text = pc.cast(cells, pa.string())
-    text = pc.replace_substring_regex(text, r"^\s*(20\d{12})((?:\d{3}){1,3})\s*$", r"\1.\2")
+    text = pc.replace_substring_regex(text, r"^\s*(20\d{12})(\d{1,9})\s*$", r"\1.\2")
     return pc.replace_substring_regex(text, r"^\s*(20\d{6})(\d{4}|\d{6}(?:[.,]\d+)?)\s*$", r"\1T\2")
 
 

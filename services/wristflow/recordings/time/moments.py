@@ -14,10 +14,11 @@ from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.fields import is_timezone, parse_time, quoted
 from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.recordings.files import InputFile
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.tabular.numbers import number
 from wristflow.recordings.time import dates
-from wristflow.recordings.time.clock import LATEST_TIME, SERIAL_AT_1970, offset_at_wall
+from wristflow.recordings.time.clock import LATEST_TIME, SERIAL_AT_1970, ClockZone, offset_at_wall
 
 _AGE_UNITS_S = {"s": 1, "m": 60, "h": 3_600, "d": dates.DAY_S}
 _YEAR_9999 = 253_370_764_800.0
@@ -45,7 +46,9 @@ def time_of_day(text: str) -> str | None:
         text = str(timedelta(seconds=min(round(number(text) * dates.DAY_S), dates.DAY_S - 1)))
     found = _TIME_OF_DAY.fullmatch(text)
     # In 9-10 the second number is no offset.
-    if not found or (found["offset"].strip()[:1] == "-" and not found["minute"]):
+    if not found or re.fullmatch(r"\d{5}([.,].*)?", text):  # A spreadsheet's day number.
+        return None
+    if found["offset"].strip()[:1] == "-" and not found["minute"]:
         return None
     hour = int(found["hour"])
     if found["half"] and hour <= 12:
@@ -73,15 +76,13 @@ class TypedTimes:
     """How day and month were told apart, where they had to be."""
 
     @classmethod
-    def read(
-        cls, cells: Sequence[str], date_order: str | None, usual_order: str | None = None
-    ) -> "TypedTimes":
+    def read(cls, cells: Sequence[str], date_order: str | None) -> "TypedTimes":
         texts, zones = zip(*(split_zone(cell.strip()) for cell in cells), strict=True)
         text = dates.unpacked(pa.array(map(_with_plain_clock, texts), pa.string()))
         found, told = dates.stamps(text), None
         if date_order is None and not found.settled.all():
             doubtful = text.filter(pa.array(~found.settled))
-            date_order, reason = dates.settle_order([doubtful], usual_order)
+            date_order, reason = dates.settle_order([doubtful])
             told = dates.describe_order(date_order, reason)
         walls, offsets = found.wall(date_order), found.offsets
         for place in np.flatnonzero(np.isnan(walls)):
@@ -140,6 +141,22 @@ def given_start(options: ReadOptions) -> tuple[float, float | None] | None:
     if found.zones[0]:
         offset = offset_of_name(found.zones[0], wall, options.timezone)
     return wall, None if math.isnan(offset) else offset
+
+
+def place_device_clock(
+    source: InputFile, options: ReadOptions, first: float, stated_s: float | None
+) -> tuple[float, str | None]:
+    """What to add to a logger's times, and the wearer's zone. It keeps the offset it began with."""
+    wall, given_s = given_start(options) or (first, None)
+    if not EARLIEST_TIME <= wall < LATEST_TIME:
+        raise WristflowError("it has no start time from 2000 on; pass --start")
+    if given_s is None:
+        zoning = ClockZone.choose(options.timezone, stated_s, wall, source.note)
+    else:
+        zoning = ClockZone(options.timezone, given_s)
+    if zoning.fixed_offset_s:
+        source.offsets[wall] = zoning.fixed_offset_s
+    return zoning.unix(wall) - first, zoning.zone
 
 
 def parse_moment(text: str, flag: str, zone: str | None = None, now: float | None = None) -> float:

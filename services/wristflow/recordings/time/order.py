@@ -4,15 +4,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.signal.chunks import Chunk, Irregular
 from wristflow.signal.clock import RESOLUTION_S
 
-Rows = tuple[FloatArray, FloatArray]
+Rows = tuple[FloatArray, NDArray[Any]]
 """Times, and a row of values for each."""
 
 BATCH_ROWS = 65_536
@@ -146,7 +148,7 @@ def in_order(
 
 def _mended(
     times: FloatArray,
-    values: FloatArray,
+    values: NDArray[Any],
     newest: float,
     slack_s: float,
     least_step_s: float,

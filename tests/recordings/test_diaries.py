@@ -1,4 +1,4 @@
-"""Labels and listings as people type them and spreadsheets save them."""
+"""Diaries as people type them and spreadsheets save them."""
 
 import unicodedata
 
@@ -7,9 +7,8 @@ import pytest
 from tests.support.recordings import unix
 from wristflow.errors import WristflowError
 from wristflow.recordings import ReadOptions
-from wristflow.recordings.tabular.typed_table import read_table
+from wristflow.recordings.diaries.reading import diary_rows
 
-COLUMNS = ("person", "start", "end", "label")
 TEXT = """person,start,end,label
 218,2026-03-02T09:00:00+01:00,2026-03-02T10:00:00+01:00,büro
 007,2026-03-02T10:00:00+01:00,2026-03-02T11:00:00+01:00,at home
@@ -17,10 +16,13 @@ TEXT = """person,start,end,label
 NINE, TEN, ELEVEN = (unix(f"2026-03-02T{hour:02}:00+01:00") for hour in (9, 10, 11))
 
 
-def table(tmp_path, content, **options):
-    path = tmp_path / "labels.csv"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(path, COLUMNS, options=ReadOptions(**options))
+def diary(tmp_path, content, name="labels.csv", zone="Europe/Berlin", recorded=None, **options):
+    """The rows as tuples, and the notes."""
+    path, notes = tmp_path / name, []
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    rows = diary_rows(path, recorded, lambda _: zone, ReadOptions(**options), notes)
+    return [(row.person, row.start, row.end, row.label) for row in rows], "\n".join(notes)
 
 
 @pytest.mark.parametrize(
@@ -43,33 +45,30 @@ def table(tmp_path, content, **options):
     ids=range(13),
 )
 def test_a_table_saved_again_reads_the_same(tmp_path, content):
-    got = table(tmp_path, content)
-    assert [(row.name("person"), row["label"]) for row in got.rows] == [
-        ("218", "büro"),
-        ("007", "at home"),
+    assert diary(tmp_path, content)[0] == [
+        ("218", NINE, TEN, "büro"),
+        ("007", TEN, ELEVEN, "at home"),
     ]
-    starts, ends = got.times(("start", "end"), lambda _: "Europe/Berlin")
-    assert (starts.tolist(), ends.tolist()) == ([NINE, TEN], [TEN, ELEVEN])
 
 
 def test_a_code_page_is_never_guessed_in_silence(tmp_path):
     content = TEXT.replace("büro", "офис").encode("cp1251")
-    assert "--encoding" in table(tmp_path, content).notes[0]
-    chosen = table(tmp_path, content, encoding="cp1251")
-    assert (chosen.rows[0]["label"], chosen.notes) == ("офис", [])
+    assert "--encoding" in diary(tmp_path, content)[1]
+    rows, said = diary(tmp_path, content, encoding="cp1251")
+    assert (rows[0][3], said) == ("офис", "")
 
 
 def test_day_or_month_first_needs_the_flag(tmp_path):
     text = TEXT.replace("2026-03-02T", "02/03/2026 ")
     with pytest.raises(WristflowError, match="2 March or 3 February; pass --date-order"):
-        table(tmp_path, text).times(("start", "end"))
-    assert table(tmp_path, text, date_order="dmy").times(("start",))[0][0] == NINE
+        diary(tmp_path, text)
+    assert diary(tmp_path, text, date_order="dmy")[0][0][1] == NINE
 
 
 def test_times_with_no_zone_are_said_to_be_read_as_utc(tmp_path):
-    got = table(tmp_path, TEXT.replace("+01:00", ""))
-    assert got.times(("start",))[0][0] == NINE + 3600
-    assert "--timezone" in got.notes[0]
+    rows, said = diary(tmp_path, TEXT.replace("+01:00", ""), zone=None)
+    assert rows[0][1] == NINE + 3600
+    assert "--timezone" in said
 
 
 @pytest.mark.parametrize(
@@ -77,7 +76,7 @@ def test_times_with_no_zone_are_said_to_be_read_as_utc(tmp_path):
     [
         ("", "empty"),
         ("person,start,end,label\n", "no rows"),
-        (TEXT.replace("end,", "stop,"), "no column named end;"),
+        (TEXT.replace("end,", "later,"), "no column named end;"),
         (TEXT.replace("label", "label,Label"), "two columns are named label"),
         (TEXT.replace("at home", "home, mostly"), "line 3 has 5 cells"),
         (TEXT.replace("büro", '"büro'), "line 2: a quote is never closed"),
@@ -87,4 +86,4 @@ def test_times_with_no_zone_are_said_to_be_read_as_utc(tmp_path):
 )
 def test_a_fault_is_named_with_its_line(tmp_path, content, cause):
     with pytest.raises(WristflowError, match=f"labels.csv: .*{cause}"):
-        table(tmp_path, content).times(("start", "end"))
+        diary(tmp_path, content)

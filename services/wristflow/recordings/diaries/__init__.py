@@ -1,0 +1,1 @@
+"""Diaries as people keep them: tables, workbooks and calendars."""
