@@ -76,12 +76,15 @@ def test_the_node_gateway_can_send_the_binary_form(running, tmp_path):
     ("language", "containing"),
     [("python", "with Subscriber("), ("kcat", "kcat -C"), ("node", "kafka.consumer(")],
 )
-def test_a_subscriber_prints_past_labels_and_live_markers(running, language, containing, tmp_path):
+def test_a_subscriber_prints_past_labels_corrections_warnings_and_markers(
+    running, language, containing, tmp_path
+):
     (cluster, _), device = running, f"seen-by-{language}"
     command = command_for(language, snippet("clients", containing), tmp_path)
     produce(cluster, cluster.topics.samples, hours_of_counts(device, 9, 10))
     topic, key = cluster.topics.predictions, (device, "2024-03-04T09:00:00Z")
-    label = finals_in(messages(cluster, topic, lambda all_: key in finals_in(all_)))[key]["label"]
+    past = finals_in(messages(cluster, topic, lambda all_: key in finals_in(all_)))[key]
+    label = past["label"]
 
     with Children() as children:
         log = tmp_path / "output"
@@ -92,5 +95,8 @@ def test_a_subscriber_prints_past_labels_and_live_markers(running, language, con
             return re.search(pattern, log.read_text())
 
         wait_until(lambda: printed(rf"{device}.+2024-03-04T09:00:00.+\b{label}\b"), "the label")
+        corrected = past | {"correction": 5, "label": "late_news", "warnings": ["bursts"]}
+        produce(cluster, topic, [(device.encode(), json.dumps(corrected).encode())])
+        wait_until(lambda: printed("late_news.+bursts|bursts.+late_news"), "the correction")
         produce(cluster, cluster.topics.samples, [control(device, "forget")])
         wait_until(lambda: printed(f"{device} forgotten|forgotten.+{device}"), "the marker")

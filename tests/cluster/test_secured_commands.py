@@ -17,7 +17,7 @@ from kafka.admin import (
 
 from tests.support.cli import wristflow
 from tests.support.dashboard import running_dashboard
-from tests.support.kafka import environment, produce
+from tests.support.kafka import consume, environment, produce
 from tests.support.needs import ROOT
 from tests.support.secured import PASSWORD, ROLES
 from tests.support.workers import final_predictions, messages, wait_until
@@ -32,7 +32,7 @@ def two_hours(tmp_path):
     return tmp_path / "w1.csv"
 
 
-def documented_acls(prefix):
+def documented_acls(prefix, without=()):
     def member(kind, name):
         return kind[re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).upper()]
 
@@ -40,6 +40,8 @@ def documented_acls(prefix):
     rows = re.findall(rf"^\| ({'|'.join(ROLES)}) \| (\w+) \| (.+) \| (.+) \|$", text, re.MULTILINE)
     for role, resource, names, operations in rows:
         for name in re.findall(r"`wristflow(.*?)`", names):
+            if name[1:] in without:
+                continue
             kind = ACLResourcePatternType["PREFIXED" if name.endswith("*") else "LITERAL"]
             where = ResourcePattern(member(ResourceType, resource), prefix + name.rstrip("*"), kind)
             for operation in operations.split(", "):
@@ -47,7 +49,8 @@ def documented_acls(prefix):
                 yield ACL(f"User:{role}", "*", allowed, ACLPermissionType.ALLOW, where)
 
 
-def test_each_role_works_with_the_documented_acls_alone(secured, workers, two_hours):
+@pytest.mark.slow
+def test_each_role_works_with_the_documented_acls_alone(secured, workers, two_hours, tmp_path):
     admin = secured.signed_in()
     with KafkaAdminClient(**admin.client_settings()) as client:
         assert not client.create_acls(list(documented_acls(admin.prefix)))["failed"]
@@ -59,21 +62,48 @@ def test_each_role_works_with_the_documented_acls_alone(secured, workers, two_ho
     started = [workers.spawn(users[role], role) for role in ("windower", "scorer")]
     for worker in started:
         worker.ready()
+    started.append(workers.start(users["archive"], "archive", tmp_path / "study"))
     run("gateway", "publish", two_hours, "--close")
+    produce(users["gateway"], admin.topics.diaries, [(b"w3", b"not json")])
     produce(users["gateway"], admin.topics.samples, [(b"w2", b"not json")])
     final_predictions(admin, 2)
-    messages(admin, admin.topics.dead_letters, until=len)
+    messages(admin, admin.topics.dead_letters, until=lambda letters: len(letters) >= 2)
     labels = map(json.loads, run("subscriber", "tail", "--no-follow").stdout.splitlines())
     assert len({label["window_start"] for label in labels if label["final"]}) == 2
     assert "again: 1" in run("operator", "dead-letters", "--device", "w2", "--resend").stdout
 
     with running_dashboard(users["dashboard"]) as dashboard:
         wait_until(lambda: "w1" in dashboard.device_ids(), "the dashboard to list w1")
+    wait_until((tmp_path / "study/counts/w1").exists, "the archive to hold w1")
     assert "w1 is forgotten" in run("operator", "forget", "w1", "--wait", 120).stdout
+    messages(admin, admin.topics.tokens, until=lambda markers: len(markers) >= 2)
+    consume(admin, admin.topics.diaries, until=lambda records: len(records) >= 2)
 
     refused = run("gateway", "tail", check=False)
     assert refused.returncode == 1
     assert "does not allow this user" in refused.stderr
+    for worker in started:
+        worker.stop()
+
+
+@pytest.mark.slow
+def test_the_acls_and_hand_made_topics_of_the_first_release_are_enough(secured, workers, two_hours):
+    admin = secured.signed_in()
+    ensure_topics(admin)
+    newer = ("diaries", "tokens", "samples-from")
+    acls = [
+        acl for acl in documented_acls(admin.prefix, newer) if acl.operation != ACLOperation.CREATE
+    ]
+    with KafkaAdminClient(**admin.client_settings()) as client:
+        client.delete_topics([admin.topics.tokens])
+        assert not client.create_acls(acls)["failed"]
+    users = {role: replace(secured.signed_in(role), prefix=admin.prefix) for role in ROLES}
+    started = [workers.spawn(users[role], role) for role in ("windower", "scorer")]
+    wristflow("publish", two_hours, "--close", env=environment(users["gateway"]))
+    final_predictions(admin, 2)
+    said = wristflow("forget", "w1", "--wait", 120, env=environment(users["operator"])).stdout
+    assert "w1 is forgotten" in said
+    assert f"may not create or check {admin.topics.tokens}" in started[0].log
     for worker in started:
         worker.stop()
 
@@ -94,6 +124,7 @@ def test_a_user_who_may_only_look_at_a_topic_cannot_publish_unnoticed(secured):
         publisher.send("w1", 1772438400, 0, 0, 1)
 
 
+@pytest.mark.slow
 def test_workers_label_over_mutual_tls_and_scram_and_log_no_password(secured, workers, two_hours):
     scram = secured.signed_in(mechanism="SCRAM-SHA-512")
     mutual = replace(secured.with_certificate(), prefix=scram.prefix)
@@ -106,10 +137,20 @@ def test_workers_label_over_mutual_tls_and_scram_and_log_no_password(secured, wo
 
 @pytest.mark.parametrize(
     "command",
-    ["run", "dashboard --port 0", "publish FILE", "tail", "simulate", "dead-letters", "forget w1"],
+    [
+        "run",
+        "dashboard --port 0",
+        "publish FILE",
+        "tail",
+        "simulate",
+        "dead-letters",
+        "forget w1",
+        "archive DIR",
+    ],
 )
 def test_a_wrong_password_ends_each_command_with_one_line(secured, two_hours, command):
-    arguments = [two_hours if word == "FILE" else word for word in command.split()]
+    paths = {"FILE": two_hours, "DIR": two_hours.parent / "study"}
+    arguments = [paths.get(word, word) for word in command.split()]
     settings = environment(secured.signed_in(password="wr0ng")) | {"WRISTFLOW_METRICS_PORT": "0"}
     done = wristflow(*arguments, env=settings, check=False)
     assert done.returncode == 1

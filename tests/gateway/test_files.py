@@ -75,6 +75,18 @@ def test_one_devices_files_go_oldest_first_and_are_closed_once(cluster, command,
     assert [each["coverage"] for each in labels.values()] == [1, 1, 1]
 
 
+def test_overlapping_files_and_a_row_with_a_wrong_date_get_the_labels_of_predict(
+    cluster, command, tmp_path
+):
+    counts = np.random.default_rng(4).integers(0, 3_000, 180)
+    times = START + 60 * np.arange(180)
+    first = write_table(tmp_path / "a.csv", "time,vm", times[:100], counts[:100])
+    times[120] = 4e9
+    second = write_table(tmp_path / "b.csv", "time,vm", times[80:], counts[80:] + 1)
+    labels = assert_kafka_agrees_with_predict(cluster, command, first, second, "--device", "lap")
+    assert [each["revision"] for each in labels.values()] == [60, 60, 59]
+
+
 def test_nothing_is_sent_if_one_file_cannot_be(cluster, command, tmp_path):
     minutes = 60 * np.arange(90)
     good = write_table(tmp_path / "good.csv", "time,vm", START + minutes, minutes)
@@ -93,7 +105,8 @@ def test_late_data_is_exported_for_predict_until_its_device_is_forgotten(
         chunk = Counts(START + 60 * first, 60, counts[first:stop])
         return b"backwards", encode_chunk("backwards", chunk, "Asia/Tokyo")
 
-    produce(cluster, cluster.topics.samples, [record(180, 240), record(50, 120), record(0, 60)])
+    month_on = b"backwards", encode_chunk("backwards", Counts(START + 30 * 86_400, 60, counts))
+    produce(cluster, cluster.topics.samples, [month_on, record(50, 120), record(0, 60)])
     messages(cluster, cluster.topics.dead_letters, lambda letters: len(letters) >= 2)
     advice = command("dead-letters", "--export", tmp_path / "late.csv").stdout
     exported = command(*advice.partition("Label them: wristflow ")[2].split()).stdout

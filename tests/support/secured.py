@@ -14,7 +14,16 @@ from wristflow.cluster.security import Security
 from wristflow.localkafka import LocalKafka
 
 PASSWORD = "c0rrect-h0rse-battery"
-ROLES = ("gateway", "subscriber", "windower", "scorer", "dashboard", "operator")
+ROLES = (
+    "gateway",
+    "subscriber",
+    "windower",
+    "scorer",
+    "dashboard",
+    "archive",
+    "ingest",
+    "operator",
+)
 """SASL PLAIN users with no rights until a test grants some. `admin` has them all."""
 
 _LISTENERS = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "OPEN": "SASL_PLAINTEXT"}

@@ -13,14 +13,12 @@ import typer
 from wristflow.cli.kafka_options import with_cluster
 from wristflow.cli.tail import PrintFormat
 from wristflow.cluster.settings import Cluster
-from wristflow.errors import Reason, Refusal, WristflowError
-from wristflow.messages.fields import format_time, parse_time, quoted
+from wristflow.errors import Reason, WristflowError
+from wristflow.messages.fields import format_time, quoted
 from wristflow.text import printable
 
 if TYPE_CHECKING:
     from wristflow.deadletters.letters import LetterFilter
-
-_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
 
 def _choose(text: str, **settings: Any) -> Any:
@@ -50,6 +48,7 @@ def dead_letters(
 ) -> None:
     """Sum up the records that were refused, send some again, or export them."""
     from wristflow.deadletters.letters import LetterFilter
+    from wristflow.recordings.time.moments import parse_moment
 
     if list_each + resend + (export is not None) > 1:
         raise WristflowError("pass one of --list, --resend and --export")
@@ -59,9 +58,8 @@ def dead_letters(
         if not re.fullmatch(r"\d+:\d+", position):
             raise WristflowError(f"--at is {quoted(position)}; pass PARTITION:OFFSET, as 3:1200")
     reasons = reason or ([Reason.LATE] if export else [])
-    choice = LetterFilter(
-        reasons, device or (), at or (), None if since is None else _moment(since)
-    )
+    moment = None if since is None else parse_moment(since, "--since", now=time.time())
+    choice = LetterFilter(reasons, device or (), at or (), moment)
     if resend:
         _resend(cluster, choice)
     elif export:
@@ -70,17 +68,6 @@ def dead_letters(
         _list(cluster, choice, format)
     else:
         _sum_up(cluster, choice, format)
-
-
-def _moment(text: str) -> float:
-    if ago := re.fullmatch(r"(\d{1,9})([smhd])", text):
-        return time.time() - int(ago[1]) * _SECONDS[ago[2]]
-    try:
-        return parse_time(text)
-    except Refusal:
-        raise WristflowError(
-            f"--since is {quoted(text)}; pass an age like 2h, or a time like 2026-03-02T09:00:00Z"
-        ) from None
 
 
 def _sum_up(cluster: Cluster, choice: "LetterFilter", format: PrintFormat) -> None:
@@ -117,16 +104,19 @@ def _resend(cluster: Cluster, choice: "LetterFilter") -> None:
     sent, unsendable = resend(cluster, not_forgotten(cluster, choice))
     print(f"Records sent again: {sent.total():,}")
     if unsendable:
-        print(f"Left out as empty, too large or not ours: {unsendable:,}", file=sys.stderr)
+        why = "as they hold no record of our samples or windows (ingest and the bridges keep none)"
+        print(f"Left out, {why}: {unsendable:,}", file=sys.stderr)
     if sent[Reason.LATE]:
-        print("Late records will be late again; --export gets them labelled.", file=sys.stderr)
+        print(
+            "Late records are late again unless --revise-days was raised; see --export.",
+            file=sys.stderr,
+        )
 
 
 def _export(cluster: Cluster, choice: "LetterFilter", target: Path) -> None:
     from wristflow.deadletters.export import export
     from wristflow.deadletters.letters import not_forgotten
 
-    for each in export(not_forgotten(cluster, choice), target):
-        command = ["wristflow", "predict", str(each.path), f"--device={each.device_id}"]
-        command += [f"--timezone={each.timezone}"] if each.timezone else []
-        print(printable(f"{each.path}: {each.rows:,} rows. Label them: {shlex.join(command)}"))
+    for path, rows, flags in export(not_forgotten(cluster, choice), target):
+        command = shlex.join(["wristflow", "predict", str(path), *flags])
+        print(printable(f"{path}: {rows:,} rows. Label them: {command}"))

@@ -1,6 +1,6 @@
 """`wristflow publish`."""
 
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +11,7 @@ from wristflow.cli.progress_bar import Bar
 from wristflow.cli.reading import report, tell, with_reading
 from wristflow.cluster.settings import Cluster
 from wristflow.messages.fields import format_time
-from wristflow.recordings import ReadOptions, Recording, open_recording
+from wristflow.recordings import ReadOptions, Recording
 from wristflow.text import printable
 
 
@@ -31,35 +31,27 @@ def publish(
 ) -> None:
     """Send recordings to Kafka as a gateway would."""
     from wristflow.cluster.producer import Delivery
-    from wristflow.operations.publish import last_of_each_device, send_recording
+    from wristflow.operations.publish import open_devices, send_device
 
-    recordings = open_all(files, reading)
-    closing = last_of_each_device(recordings) if close else set()
+    devices = open_devices(files, reading)
     with Delivery(cluster, cluster.topics.samples, compression=compression) as delivery:
-        for recording in recordings:
-            with report(recording), Bar("Sending") as bar:
-                steps = send_recording(
-                    delivery, recording, close=recording in closing, binary=binary
-                )
-                for sent in steps:  # noqa: B007
-                    bar.show(recording.share_read)
-                delivery.flush()
+        for device in devices:
+            with ExitStack() as reports:
+                for recording in device.recordings:
+                    reports.enter_context(report(recording))
+                with Bar("Sending") as bar:
+                    for sent in send_device(delivery, device, close=close, binary=binary):  # noqa: B007
+                        bar.show(device.share_read)
+                    delivery.flush()
+            name = device.device_id
             if sent.refused:
-                tell(
-                    recording.path, f"{sent.refused:,} records will be dead letters: {sent.refusal}"
-                )
-            what = "epochs" if recording.is_counts else "samples"
+                tell(name, f"{sent.refused:,} records will be dead letters: {sent.refusal}")
+            what = "epochs" if device.current.is_counts else "samples"
             span = f"from {format_time(sent.start)} to {format_time(sent.end)}"
-            print(printable(f"{recording.device_id}: sent {sent.rows:,} {what} {span}"), flush=True)
+            print(printable(f"{name}: sent {sent.rows:,} {what} {span}"), flush=True)
 
 
 def open_all(paths: list[Path], reading: ReadOptions) -> list[Recording]:
-    """Under the device ids that `predict` gives them, oldest first."""
-    from wristflow.offline.devices import find_devices
-    from wristflow.operations.publish import in_sending_order
+    from wristflow.operations.publish import open_devices
 
-    return in_sending_order(
-        open_recording(file.path, replace(file.options, device=device.device_id))
-        for device in find_devices(paths, reading)
-        for file in device.files
-    )
+    return [each for device in open_devices(paths, reading) for each in device.recordings]

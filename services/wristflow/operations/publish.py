@@ -1,15 +1,18 @@
 """Sends recordings as a gateway would, and so exactly that Kafka's labels are `predict`'s."""
 
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from wristflow.cluster.producer import Delivery
 from wristflow.errors import Refusal, WristflowError
 from wristflow.gateway.batching import encode, pieces
 from wristflow.messages.encode import encode_control
 from wristflow.messages.plausibility import check_times, check_values
-from wristflow.recordings import Recording
+from wristflow.offline.devices import find_devices
+from wristflow.recordings import ReadOptions, Recording
+from wristflow.recordings.joining import JoinedRecording, open_joined
 from wristflow.recordings.recording import naming
 from wristflow.signal.chunks import Chunk
 from wristflow.text import printable
@@ -17,7 +20,7 @@ from wristflow.text import printable
 
 @dataclass(slots=True)
 class SentSoFar:
-    """What has gone out of one recording so far."""
+    """What has gone out of one device so far."""
 
     start: float
     end: float
@@ -28,20 +31,28 @@ class SentSoFar:
     """Why the workers will dead-letter the first of the `refused` records."""
 
 
-def in_sending_order(recordings: Iterable[Recording]) -> list[Recording]:
-    """Oldest first, which causes no corrections. Raises if any of them cannot be sent."""
-    return sorted(recordings, key=_checked_start)
+def open_devices(paths: Sequence[Path], options: ReadOptions) -> list[JoinedRecording]:
+    """As `predict` reads them. Raises if any file cannot be sent."""
+    devices = []
+    for device in find_devices(paths, options):
+        files = [
+            replace(file, options=replace(file.options, device=device.device_id))
+            for file in device.files
+        ]
+        if joined := open_joined(files):
+            for recording in joined.recordings:
+                _check(recording)
+            devices.append(joined)
+    return devices
 
 
-def _checked_start(recording: Recording) -> float:
+def _check(recording: Recording) -> None:
     if not recording.has_clock:
         raise WristflowError(
             printable(f"{recording.path}: it does not say when it was recorded; pass --start")
         )
     with naming(recording.path):
-        first = _first_with_a_possible_time(recording)
-        check_values(first, "g")
-    return first.start
+        check_values(_first_with_a_possible_time(recording), "g")
 
 
 def _first_with_a_possible_time(recording: Recording) -> Chunk:
@@ -62,12 +73,16 @@ def last_of_each_device(recordings: Iterable[Recording]) -> set[Recording]:
     return set({recording.device_id: recording for recording in recordings}.values())
 
 
-def send_recording(
-    delivery: Delivery, recording: Recording, *, close: bool, binary: bool = False
+def send_recording(delivery: Delivery, recording: Recording, *, close: bool) -> Iterator[SentSoFar]:
+    return send_device(delivery, JoinedRecording([recording]), close=close)
+
+
+def send_device(
+    delivery: Delivery, device: JoinedRecording, *, close: bool, binary: bool = False
 ) -> Iterator[SentSoFar]:
-    """Send a record at each step. A fault in the middle of a file does not stop the rest."""
-    device_id, sent = recording.device_id, None
-    for chunk in recording.chunks():
+    """Send a record at each step. One that the workers will refuse does not stop the rest."""
+    device_id, sent = device.device_id, None
+    for chunk, timezone in device.zoned_chunks():
         for piece in pieces(chunk):
             sent = sent or SentSoFar(piece.start, piece.end)
             try:
@@ -76,8 +91,8 @@ def send_recording(
             except Refusal as refusal:
                 sent.refused += 1
                 sent.refusal = sent.refusal or refusal
-            delivery.send(device_id.encode(), encode(device_id, piece, recording.timezone, binary))
-            sent.end = piece.end
+            delivery.send(device_id.encode(), encode(device_id, piece, timezone, binary))
+            sent.end = max(sent.end, piece.end)
             sent.records += 1
             sent.rows += len(piece.values)
             yield sent
