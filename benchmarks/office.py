@@ -123,7 +123,7 @@ def _provisional(study: Study, minutes: int) -> FeatureTable:
     table, cutter = study.table(), WindowCutter(study.spec)
     features, usable = table.features.copy(), np.zeros_like(table.usable)
     for number, steps in enumerate(study.corpus.steps):
-        row_at = {table.starts[row]: row for row in np.flatnonzero(table.recordings == number)}
+        row_at = {table.starts[row]: row for row in np.flatnonzero(table.people == number)}
         line = cutter.start("w", steps.timezone)
         for first, values in grid_steps(study.spec, steps.source.open().chunks()):
             for step, value in enumerate(values, first):

@@ -9,7 +9,8 @@ import numpy as np
 
 from wristflow.arrays import FloatArray, IntArray
 from wristflow.errors import WristflowError
-from wristflow.signal.chunks import G_PER_UNIT, Chunk, Irregular
+from wristflow.recordings.time.order import row_times
+from wristflow.signal.chunks import G_PER_UNIT
 from wristflow.training.dataset import load_dataset
 
 FIRST_START = 1_577_836_800.0
@@ -106,19 +107,13 @@ def wisdm18(data: Path) -> list[Bout]:
     dataset, bouts = load_dataset(data / "wisdm18"), []
     for source in dataset.sources:
         chunks = list(source.open().chunks())
-        times = np.concatenate([_times(chunk) for chunk in chunks])
+        times = np.concatenate([row_times(chunk) for chunk in chunks])
         values = np.concatenate([chunk.values for chunk in chunks])
         for span in dataset.diary[source.person]:
             own = (span.start <= times) & (times < span.end)
             rate_hz = round(own.sum() / (span.end - span.start))
             bouts.append(Bout(source.person, span.label, rate_hz, values[own]))
     return bouts
-
-
-def _times(chunk: Chunk) -> FloatArray:
-    if isinstance(chunk, Irregular):
-        return chunk.times
-    return chunk.start + np.arange(len(chunk.values)) * chunk.step_s
 
 
 def ucr(data: Path, name: str) -> list[Bout]:

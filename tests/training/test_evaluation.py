@@ -64,15 +64,15 @@ def test_labelled_hours_with_no_data_or_no_wear_count_as_not_office(tmp_path):
     assert model.overall["unknown_share"] == pytest.approx(1 / 3, abs=1e-4)
 
 
-def test_a_window_recorded_twice_counts_once_from_the_fuller_recording(tmp_path):
+def test_a_window_that_two_files_share_is_made_from_both(tmp_path):
     write_counts(tmp_path / "recordings" / "ann" / "1.csv", MONDAY, [50] * 80)
     write_counts(tmp_path / "recordings" / "ann" / "2.csv", MONDAY + 75 * 60, [70] * 45)
     labels = [("ann", MONDAY + n * HOUR, MONDAY + (n + 1) * HOUR, "ab"[n]) for n in (0, 1)]
     (write_tables(tmp_path, [], labels) / "recordings.csv").unlink()
     corpus = corpus_of(tmp_path)
-    expected = [[50] * 60, [np.nan] * 15 + [70] * 45]
+    expected = [[50] * 60, [50] * 20 + [70] * 40]
     np.testing.assert_array_equal(corpus.values(np.arange(2))[..., 0], expected)
-    assert corpus.rows.coverage.tolist() == [1, 0.75]
+    assert corpus.rows.coverage.tolist() == [1, 1]
 
 
 def test_the_rule_is_nine_to_six_on_weekdays_by_the_wearers_clock(tmp_path):

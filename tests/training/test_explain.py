@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 from tests.support.datasets import HOUR, MONDAY, corpus_of, raw_dataset, write_counts, write_tables
 from wristflow.cli.main import app
 from wristflow.errors import WristflowError
+from wristflow.recordings.time.moments import parse_moment
 from wristflow.training.explain.explanation import Classes
-from wristflow.training.explain.subject import moment_of
 from wristflow.training.fitting import fit_spec
 
 ODD = r"<script>x</script> $\frac$ 散歩"
@@ -128,8 +128,8 @@ def test_a_mistake_is_named_and_nothing_is_written(diary, tmp_path, monkeypatch,
 def test_a_local_time_that_is_not_one_moment_is_never_guessed():
     for text in ("2026-10-25T02:30", "2026-03-29T02:30"):
         with pytest.raises(WristflowError, match="the clocks change"):
-            moment_of(text, "Europe/Madrid")
+            parse_moment(text, "--at", "Europe/Madrid")
     with pytest.raises(WristflowError, match="no time zone"):
-        moment_of("2026-10-25T02:30", None)
+        parse_moment("2026-10-25T02:30", "--at", None)
     expected = datetime.fromisoformat("2026-10-25T01:30Z").timestamp()
-    assert moment_of("2026-10-25T02:30+01:00", "Europe/Madrid") == expected
+    assert parse_moment("2026-10-25T02:30+01:00", "--at", "Europe/Madrid") == expected

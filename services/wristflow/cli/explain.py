@@ -18,7 +18,7 @@ from wristflow.recordings import ReadOptions
 from wristflow.text import printable
 
 if TYPE_CHECKING:
-    from wristflow.training.dataset import Dataset, Source
+    from wristflow.training.dataset import Dataset, Participant
 
 _IN_A_FOLDER = {
     "page": "explain.html",
@@ -71,13 +71,14 @@ def explain(
     # The flags describe the file, if one is given: it may come from another device altogether.
     of_dataset = ReadOptions(timezone=reading.timezone) if recording else reading
     data = load_dataset(dataset, of_dataset, labels)
-    sources = _sources(data, person, at, recording, reading)
+    source = _source(data, person, at, recording, reading)
     given = load_model(model) if model else None
     if given:
         names = data.classes(given.spec.window_s)
         settings = TrainingSettings.of_model(given.metadata).model_copy(update={"classes": names})
         training = given.metadata.training
-        if training and all(source.digest() in training.recordings for source in data.sources):
+        digests = {digest for each in data.sources for digest in each.digests()}
+        if training and digests <= set(training.recordings):
             data = replace(data, credit=data.credit or given.metadata.credit)
     else:
         settings = choose_settings(data, **choices)
@@ -88,7 +89,7 @@ def explain(
         progress("Drawing", 0, 1)
         spec = given.spec if given else fit_spec(corpus, np.ones(len(corpus.rows.starts), bool))
         classes = Classes(corpus, spec)
-        subject = subject_at(sources, spec, at, data.notes) if at else classes.typical(person)
+        subject = subject_at(source, spec, at, data.notes) if at else classes.typical(person)
         comparison = compare(classes, subject, given)
         contents = {}
         if paths.keys() != {"window"}:
@@ -121,20 +122,20 @@ def _paths(out: Path, window_named: bool) -> dict[str, Path]:
     raise WristflowError(f"--out {out}: give a name that ends in .html or .png, or a folder")
 
 
-def _sources(
+def _source(
     data: "Dataset", person: str | None, at: str | None, file: Path | None, reading: ReadOptions
-) -> list["Source"]:
-    """The recordings in which `--at` is looked for."""
-    from wristflow.training.dataset import Source
+) -> "Participant":
+    """The recording in which `--at` is looked for."""
+    from wristflow.training.dataset import Participant
 
     if file is not None:
         if person is not None or not at:
             raise WristflowError("--recording goes with --at, and with no --person")
-        return [Source(file, Source(file, "", reading).open().device_id, reading)]
+        return Participant.of_file(file, reading)
     people = data.people
     listed = ", ".join(people[:12]) + ", …" * (len(people) > 12)
     if person is not None and person not in people:
         raise WristflowError(f"--person {person!r} is not in the data set; choose from: {listed}")
     if at and person is None and len(people) > 1:
         raise WristflowError(f"--at needs --person too; choose from: {listed}")
-    return [source for source in data.sources if person in (None, source.person)]
+    return next(source for source in data.sources if person in (None, source.person))

@@ -25,7 +25,8 @@ DatasetArgument = Annotated[
     typer.Argument(help="A folder with labels.csv, and recordings.csv or a recordings/ folder."),
 ]
 LabelsOption = Annotated[
-    Path | None, typer.Option(help="A table of person,start,end,label, in place of labels.csv.")
+    Path | None,
+    typer.Option(help="Diaries in place of labels.csv: a table, .xlsx, .ics, or a folder of them."),
 ]
 
 

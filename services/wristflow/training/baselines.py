@@ -16,11 +16,14 @@ MOST_RAW_VALUES = 30_000_000
 
 def nine_to_six(corpus: Corpus, rows: IntArray) -> Answers | None:
     """The clock rule's answers. None if a recording has no time zone."""
-    zones = [steps.timezone for steps in corpus.steps if steps.timezone]
-    if len(zones) < len(corpus.steps):
+    if not all(steps.timezone for steps in corpus.steps):
         return None
-    of_rows = [zones[number] for number in corpus.rows.recordings[rows]]
-    return clock_rule(rows, corpus.rows.starts[rows], of_rows, corpus.settings.window_s)
+    middles = corpus.rows.starts[rows] + corpus.settings.window_s / 2
+    zones = [
+        corpus.steps[person].zone_at(middle) or str(corpus.steps[person].timezone)
+        for person, middle in zip(corpus.rows.people[rows], middles, strict=True)
+    ]
+    return clock_rule(rows, corpus.rows.starts[rows], zones, corpus.settings.window_s)
 
 
 def raw_windows(corpus: Corpus) -> FloatArray | None:

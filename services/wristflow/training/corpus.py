@@ -32,12 +32,10 @@ class Rows:
     """Every labelled window, also those with no data, by person and then by time."""
 
     people: IntArray
-    """Indices into `Corpus.people`."""
+    """Indices into `Corpus.people`, and so into `Corpus.steps`."""
     starts: IntArray
     labels: IntArray
     """Indices into `Corpus.classes`."""
-    recordings: IntArray
-    """Of the person's recordings in `Corpus.steps`, the one that has most of the window."""
     coverage: FloatArray
 
 
@@ -60,9 +58,10 @@ class Corpus:
         self.people, self.classes = dataset.people, settings.classes
         self.steps: list[Steps] = []
         self._tables: dict[tuple[str, bool, int, float], FeatureTable] = {}
-        for done, source in enumerate(dataset.sources):
-            progress("Reading recordings", done, len(dataset.sources))
-            self.steps.append(Steps(source, settings.grid, dataset.diary[source.person]))
+        sources = {source.person: source for source in dataset.sources}
+        for done, person in enumerate(self.people):
+            progress("Reading recordings", done, len(sources))
+            self.steps.append(Steps(sources[person], settings.grid, dataset.diary[person]))
         self.rows = self._labelled(0)
         self._check_labels_meet_data()
 
@@ -71,10 +70,8 @@ class Corpus:
         for index, person in enumerate(self.people):
             spans = self.dataset.diary[person]
             starts, labels = label_windows(spans, self.classes, self.settings.window_s, offset_s)
-            own = np.flatnonzero([steps.source.person == person for steps in self.steps])
-            coverage = np.array([self.steps[number].coverage(starts) for number in own])
-            best = own[coverage.argmax(axis=0)]
-            parts.append((np.full(len(starts), index), starts, labels, best, coverage.max(axis=0)))
+            coverage = self.steps[index].coverage(starts)
+            parts.append((np.full(len(starts), index), starts, labels, coverage))
         return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _check_labels_meet_data(self) -> None:
@@ -98,7 +95,7 @@ class Corpus:
 
     def values(self, rows: IntArray) -> FloatArray:
         """These of `rows` as (windows, steps, channels), with NaN in the gaps."""
-        places = zip(self.rows.recordings[rows], self.rows.starts[rows], strict=True)
+        places = zip(self.rows.people[rows], self.rows.starts[rows], strict=True)
         return np.array([self.steps[number].values(start) for number, start in places])
 
     def table(
@@ -126,9 +123,7 @@ class Corpus:
         features, usable = np.zeros((count, width)), np.zeros(count, dtype=bool)
         pictures: list[Scrts | None] = [None] * count
         for number, steps in enumerate(self.steps):
-            row_at = {
-                int(rows.starts[row]): row for row in np.flatnonzero(rows.recordings == number)
-            }
+            row_at = {int(rows.starts[row]): row for row in np.flatnonzero(rows.people == number)}
             for window in steps.windows(spec, zoned=zoned, offset_s=offset_s, gain=gain):
                 row = row_at.get(round(window.window_start.timestamp()))
                 if row is not None and window.reason is None:

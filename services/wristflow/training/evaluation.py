@@ -35,7 +35,7 @@ def evaluate(
 
 def evaluate_model(corpus: Corpus, model: Model) -> Report:
     """The model as it is, on every labelled window."""
-    answers = _answer(corpus, model, np.ones(len(corpus.rows.starts), dtype=bool))
+    answers = answers_of(corpus, model, np.ones(len(corpus.rows.starts), dtype=bool))
     return make_report(corpus, _with_rule(corpus, answers), "none", f"{model.identity} as it is")
 
 
@@ -51,7 +51,7 @@ class Contender:
     def answers(self, tests: list[Mask], progress: Progress) -> dict[str, Answers]:
         if self.model is None:
             return out_of_fold(self.corpus, tests, progress=progress)
-        parts = [_answer(self.corpus, self.model, test) for test in tests]
+        parts = [answers_of(self.corpus, self.model, test) for test in tests]
         return {name: Answers.joined([part[name] for part in parts]) for name in parts[0]}
 
     def __str__(self) -> str:
@@ -117,7 +117,7 @@ def out_of_fold(
             people = [corpus.people[index] for index in np.unique(corpus.rows.people[test])]
             held = f"{people[0]} is" if 1 == len(people) < len(corpus.people) else "a fold is"
             raise TooFewClasses(f"once {held} left out, {error}") from None
-        for name, answers in _answer(corpus, fitted, test).items():
+        for name, answers in answers_of(corpus, fitted, test).items():
             parts[name].append(answers)
         if values is not None:
             baseline = fit_on_raw_windows(corpus, fitted, values, ~test)
@@ -126,7 +126,7 @@ def out_of_fold(
     return {name: Answers.joined(own) for name, own in parts.items()}
 
 
-def _answer(corpus: Corpus, model: Fitted | Model, test: Mask) -> dict[str, Answers]:
+def answers_of(corpus: Corpus, model: Fitted | Model, test: Mask) -> dict[str, Answers]:
     tables = {MODEL: corpus.table(model.spec)}
     if Extractor(model.spec).reads_clock and any(steps.timezone for steps in corpus.steps):
         tables[NO_ZONE] = corpus.table(model.spec, zoned=False)

@@ -13,23 +13,21 @@ def digests(corpus: Corpus, learned: Mask) -> tuple[str, ...]:
     """Of each file. The archive rewrites its Parquet as it grows, so there of one window too."""
     found = []
     for number, steps in enumerate(corpus.steps):
-        found.append(steps.source.digest())
-        rows = np.flatnonzero(learned & (corpus.rows.recordings == number))
-        if steps.source.path.suffix == ".parquet" and len(rows):
+        found += steps.source.digests()
+        rows = np.flatnonzero(learned & (corpus.rows.people == number))
+        if len(rows) and any(path.suffix == ".parquet" for path in steps.source.paths):
             found.append(_of_window(corpus, rows[len(rows) // 2]))
     return tuple(sorted(found))
 
 
 def recordings_seen(corpus: Corpus, metadata: Metadata) -> int:
-    """How many of the corpus's recordings the model learned from. Both must share a grid."""
+    """Of how many people the model learned from the recording. The corpus must be on its grid."""
     known = set(metadata.training.recordings if metadata.training else ())
     return sum(
-        steps.source.digest() in known
+        not known.isdisjoint(steps.source.digests())
         or any(
-            _of_window(corpus, row) in known
-            for row in np.flatnonzero(
-                (corpus.rows.recordings == number) & (corpus.rows.coverage > 0)
-            )
+            _of_window(corpus, int(row)) in known
+            for row in np.flatnonzero((corpus.rows.people == number) & (corpus.rows.coverage > 0))
         )
         for number, steps in enumerate(corpus.steps)
     )

@@ -11,8 +11,9 @@ from wristflow.errors import WristflowError
 from wristflow.features.protocol import Shape
 from wristflow.features.spec import FeatureSpec, Signal
 from wristflow.model.metadata import Metadata
-from wristflow.signal.chunks import Chunk, Counts, Irregular
-from wristflow.training.dataset import Dataset, Source
+from wristflow.recordings import Recording
+from wristflow.recordings.time.order import row_times
+from wristflow.training.dataset import Dataset
 from wristflow.training.recipe import Recipe
 from wristflow.training.recipes.registry import DEFAULT_RECIPES, recipe_type
 
@@ -110,8 +111,8 @@ def choose_settings(
 ) -> TrainingSettings:
     """Fills in what is not given, from the kind of the recordings and the length of the labels."""
     named = recipe_type(method) if method else None
-    firsts = {source.path.name: _first_chunk(source) for source in dataset.sources}
-    epochs_s = {name: first.epoch_s for name, first in firsts.items() if isinstance(first, Counts)}
+    recordings = [each for source in dataset.sources for each in source.open().recordings]
+    epochs_s = {each.path.name: each.signal.epoch_s for each in recordings if each.signal.epoch_s}
     possible = named.signals if named else Recipe.signals
     if "posture" in possible:
         if signal or rate_hz:
@@ -139,7 +140,7 @@ def choose_settings(
     if signal != "raw":
         epoch_s = _epoch_s(epoch_s, window_s, epochs_s)
     elif rate_hz is None:
-        usual_hz = round(median(map(_rate_hz, firsts.values())))
+        usual_hz = round(median(each.signal.rate_hz or _rate_hz(each) for each in recordings))
         rate_hz = min(usual_hz, recipe_type(method).most_rate_hz)
     try:
         settings = TrainingSettings(
@@ -169,17 +170,9 @@ def choose_settings(
     return settings.model_copy(update=resolved)
 
 
-def _first_chunk(source: Source) -> Chunk:
-    first = next(iter(source.open().chunks()), None)
-    if first is None:
-        raise WristflowError(f"{source.path.name}: it holds no data; take it out of the data set")
-    return first
-
-
-def _rate_hz(chunk: Chunk) -> float:
-    if not isinstance(chunk, Irregular):
-        return 1 / chunk.step_s
-    steps_s = np.diff(chunk.times)
+def _rate_hz(recording: Recording) -> float:
+    """For a file that states none."""
+    steps_s = np.diff(row_times(next(recording.as_stored())))
     return 1 / float(np.median(steps_s[steps_s > 0])) if steps_s.any() else 30.0
 
 

@@ -1,4 +1,4 @@
-"""One recording on a model's grid, held in memory so that it can be cut many times."""
+"""One person's recording on a model's grid, held in memory so that it can be cut many times."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +8,7 @@ from wristflow.arrays import FloatArray, IntArray
 from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Window
-from wristflow.training.dataset import Source
+from wristflow.training.dataset import Participant
 from wristflow.training.diary import Span
 from wristflow.windowing.replay import grid_steps
 from wristflow.windowing.windows import cut_windows
@@ -18,10 +18,10 @@ _WEAR_MARGIN_S = 2 * 3_600
 
 
 class Steps:
-    def __init__(self, source: Source, grid: FeatureSpec, spans: Sequence[Span]) -> None:
+    def __init__(self, source: Participant, grid: FeatureSpec, spans: Sequence[Span]) -> None:
         recording = source.open()
         self.source, self.grid = source, grid
-        self.timezone = recording.timezone
+        self.timezone, self.zone_at = recording.timezone, recording.zone_at
         self._lost_data = False
         pieces = grid_steps(grid, recording.chunks(), self._on_refusal)
         if grid.signal == "raw":

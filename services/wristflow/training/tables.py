@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from wristflow.text import printable
 from wristflow.training.metrics import METRICS
 from wristflow.training.report import AGAINST, MODEL, NO_ZONE, RAW_WINDOW, RULE, Figures, Report
 
@@ -95,7 +96,7 @@ def _people(report: Report) -> str:
         beside = [
             report.results[name].per_person[person]["balanced_accuracy"] for name in baselines
         ]
-        rows.append([person, figures["windows"], *_metrics(figures), *beside])
+        rows.append([printable(person), figures["windows"], *_metrics(figures), *beside])
     title = "By person" + (", beside each baseline's balanced accuracy" if baselines else "")
     return f"{title}\n{_table(rows)}"
 

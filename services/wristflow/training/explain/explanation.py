@@ -63,7 +63,7 @@ class Classes:
         group = next(group for group in self.groups if group.name == corpus.classes[label])
         windows = (Group("", INK, table.features[[row]]) for row in rows)
         row = rows[np.argmin([self.picture.distance(group, window) for window in windows])]
-        subject = subject_in(corpus.steps[table.recordings[row]], self.spec, int(table.starts[row]))
+        subject = subject_in(corpus.steps[table.people[row]], self.spec, int(table.starts[row]))
         assert subject is not None  # The row is usable, so its window has data.
         return subject
 
@@ -97,7 +97,8 @@ def compare(classes: Classes, subject: Subject, model: Model | None) -> Comparis
         _diary_label(classes.corpus, subject),
         model.predict([subject.window])[0] if model else None,
         model.threshold if model else None,
-        seen=training is not None and subject.source.digest() in training.recordings,
+        seen=training is not None
+        and not set(training.recordings).isdisjoint(subject.source.digests()),
     )
 
 
