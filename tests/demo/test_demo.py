@@ -1,14 +1,17 @@
 import os
 import re
 import subprocess
+import time
 
 import psutil
 import pytest
 import requests
 
+from tests.ingest.senders import T0, push, wrist
 from tests.support.cli import COMMAND, wristflow
 from tests.support.kafka import environment, has_ended
 from tests.support.workers import wait_until
+from wristflow.ingest.enrolling import enrolments
 
 
 def read_until(process, *patterns):
@@ -49,7 +52,7 @@ def start(tmp_path):
 
 def test_simulated_wearers_are_labelled_and_a_signal_ends_everything(start):
     demo = start()
-    text = read_until(demo, r"sim-desk .* office ", r"sim-desk .* not_office ", "Dashboard: ")
+    text = read_until(demo, r"sim-desk .* office ", r"sim-desk .* not_office ", "Dashboard: ", "--lan")
     assert "Simulated wearers" in text
     with requests.Session() as browser:
         browser.trust_env = False
@@ -76,6 +79,26 @@ def test_a_recording_is_labelled_and_sigkill_leaves_no_process(start, cluster, t
     assert len(family) >= 2
     demo.kill()
     wait_until(lambda: all(map(has_ended, family)), "the demo's processes to end")
+
+
+@pytest.mark.slow
+def test_a_watch_that_follows_the_printed_steps_is_on_the_dashboard(start, cluster):
+    demo = start("--lan", env=environment(cluster) | {"TZ": "Asia/Tokyo"})
+    text = read_until(demo, "Dashboard: ", "It shows up as my-watch")
+    port, path = re.search(r"Push URL: +http://[^:]+:(\d+)(\S+)", text).groups()
+    token = {"Authorization": re.search(r"Auth header: (\S+)", text)[1]}
+    began_ms = (int(time.time()) - 150 - T0) * 1_000
+    body = push(*(wrist(began_ms + 20 * step) for step in range(150 * 50)))
+    with requests.Session() as phone:
+        phone.trust_env = False
+        url = f"http://127.0.0.1:{port}{path}"
+        assert phone.post(url, json=body, timeout=60).status_code == 401
+        wait_until(lambda: phone.post(url, json=body, headers=token, timeout=60).ok, "ingest")
+        address = re.search(r"Dashboard: (\S+)", text)[1] + "api/v1/devices/my-watch"
+        wait_until(lambda: "Asia/Tokyo" in phone.get(address, timeout=60).text, "the watch")
+    demo.terminate()
+    demo.communicate(timeout=120)
+    assert enrolments(cluster) == []
 
 
 def test_a_duration_ends_it(start, cluster):

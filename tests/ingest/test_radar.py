@@ -77,10 +77,10 @@ def registry():
         yield Apicurio(children)
 
 
-def source_topic(cluster, name):
+def source_topic(cluster, name, partitions=3):
     with closing(admin_client(cluster)) as admin:
         topic = f"{cluster.prefix}_{name}"
-        admin.create_topics({topic: {"num_partitions": 3, "replication_factor": 1}})
+        admin.create_topics({topic: {"num_partitions": partitions, "replication_factor": 1}})
         admin.wait_for_topics([topic], timeout_ms=60_000)
     return topic
 
@@ -144,7 +144,7 @@ def test_topics_are_decoded_sorted_and_batched_once_the_registry_answers(
 def test_kills_lose_no_sample_and_count_none_twice(workers, broker, registry):
     """Against a twin installation whose bridge is left alone."""
     killed, spared = fresh_cluster(broker), fresh_cluster(broker)
-    topic = source_topic(killed, "phone")
+    topic = source_topic(killed, "phone", partitions=1)
     seconds = np.arange(3_700 * 5) / 5
     values = [
         registry.value(PHONE, time=T0 + at, x=x, y=y, z=z)
@@ -152,6 +152,8 @@ def test_kills_lose_no_sample_and_count_none_twice(workers, broker, registry):
     ]
     random, keys = np.random.default_rng(0), [registry.key(user) for user in "ab"]
     with Delivery(killed, topic) as delivery:
+        # Until this one has settled, no offset can be committed, so a kill repeats all the rest.
+        delivery.send(registry.key("quiet"), values[0])
         for first in range(0, len(values), 1_000):
             for key in keys:
                 for at in random.permutation(len(upload := values[first : first + 1_000])):
@@ -163,7 +165,7 @@ def test_kills_lose_no_sample_and_count_none_twice(workers, broker, registry):
     for _ in range(2):
         bridge = workers.start(killed, *command)
         bridge.reaches("ingest_samples_total", 1)
-        bridge.kill()  # Before the last uploads have settled.
+        bridge.kill()
     workers.start(killed, *command)
 
     def finals(cluster):
@@ -184,6 +186,7 @@ def test_kills_lose_no_sample_and_count_none_twice(workers, broker, registry):
         }
 
     assert finals(killed) == finals(spared)
+    wait_until(lambda: arrived(killed)["p:quiet:s"], "the sample that was held at each kill")
     assert len(times_in(arrived(killed)["p:a:s"])) > len(seconds), "no kill made a repeat"
     assert times_in(arrived(spared)["p:a:s"]).tolist() == (T0 + seconds).tolist()
     assert not messages(killed, killed.topics.dead_letters)

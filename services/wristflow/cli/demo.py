@@ -14,7 +14,6 @@ from wristflow.cli.simulate import Duration
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import DEFAULT_PREFIX, Cluster
 from wristflow.recordings import ReadOptions
-from wristflow.simulator import DEFAULT_TIMEZONE
 
 
 @with_cluster
@@ -32,8 +31,14 @@ def demo(
     port: Annotated[
         int, typer.Option(min=0, max=65_535, help="The dashboard's. 0 picks a free one.")
     ] = 0,
+    lan: Annotated[
+        bool, typer.Option("--lan", help="Let a phone on your network send, and print its steps.")
+    ] = False,
+    ingest_port: Annotated[
+        int, typer.Option(min=0, max=65_535, help="Where phones send to. 0 picks a free one.")
+    ] = 0,
 ) -> None:
-    """Run it all on this machine: Kafka, both agents and the dashboard, with live labels.
+    """Run it all on this machine: Kafka, the agents, ingest and the dashboard, with live labels.
 
     It starts a Kafka of its own, unless you pass --brokers.
     """
@@ -48,5 +53,6 @@ def demo(
         recordings = open_all(files, reading) if files else []
         for recording in recordings:
             reports.enter_context(report(recording))
-        timezone = reading.timezone or DEFAULT_TIMEZONE
-        Demo(recordings, model, timezone, cluster, own_kafka, port, duration).run()
+        Demo(
+            recordings, model, reading.timezone, cluster, own_kafka, port, duration, ingest_port, lan
+        ).run()

@@ -13,17 +13,19 @@ from pathlib import Path
 from wristflow.cluster.producer import Delivery
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics
+from wristflow.demo import watch
 from wristflow.demo.screen import Screen
 from wristflow.demo.services import Services
 from wristflow.gateway.subscriber import Subscriber
+from wristflow.ingest.enrolling import enrol, revoke
 from wristflow.localkafka import LocalKafka
 from wristflow.localkafka.children import Children
-from wristflow.localkafka.ports import check_free
+from wristflow.localkafka.ports import HOST, check_free
 from wristflow.model.bundle import Model, load_model
 from wristflow.operations.publish import last_of_each_device, send_recording
 from wristflow.recordings import Recording
 from wristflow.recordings.recording import naming
-from wristflow.simulator import DEFAULT_SPEED, DEFAULT_WEARERS
+from wristflow.simulator import DEFAULT_SPEED, DEFAULT_TIMEZONE, DEFAULT_WEARERS
 from wristflow.simulator.wearers import Wearer, run_wearers
 from wristflow.windowing.grid import stepper_for
 from wristflow.windowing.machine import Windower
@@ -37,17 +39,20 @@ class Demo:
 
     recordings: list[Recording]
     model: str
-    timezone: str
+    timezone: str | None
     cluster: Cluster
     own_kafka: bool
     port: int
     duration_s: float | None
+    ingest_port: int = 0
+    lan: bool = False
+    """Whether phones on the local network may reach ingest."""
 
     def run(self) -> None:
         model = load_model(self.model)
         self._check(model)
         count = 0 if self.recordings else DEFAULT_WEARERS
-        wearers = [Wearer(number, self.timezone) for number in range(count)]
+        wearers = [Wearer(number, self.timezone or DEFAULT_TIMEZONE) for number in range(count)]
         # The first time, this fills the workers' cache of machine code while Kafka starts.
         compiling = _in_background(Windower(model.spec).warm_up)
         with ExitStack() as stack:
@@ -59,10 +64,12 @@ class Demo:
             compiling.result()
             deadline = time.monotonic() + (self.duration_s or math.inf)
             cluster = replace(cluster, partitions=ensure_topics(cluster))
-            path = str(Path(self.model).absolute()) if Path(self.model).is_file() else self.model
-            services = Services(stack.enter_context(Children()), cluster, path, self.port)
+            services = Services(stack.enter_context(Children()), cluster)
+            token = self._start(services, cluster)
             if not kafka:
                 stack.callback(services.stop)
+                if token:
+                    stack.callback(revoke, cluster, watch.DEVICE)
             subscriber = stack.enter_context(
                 Subscriber(
                     cluster.brokers,
@@ -75,13 +82,15 @@ class Demo:
             stories = {wearer.device_id: wearer.routine.story for wearer in wearers}
             screen = Screen(list(model.classes), stories, self._title(model))
             screen.say(f"Kafka:     --brokers {cluster.brokers} --prefix {cluster.prefix}")
-            address = None
+            address = ingest = None
             with screen:
                 while time.monotonic() < deadline:
                     if message := subscriber.receive(0.1):
                         screen.add(message)
-                    if not address and (address := services.dashboard_address()):
+                    if not address and (address := services.address("dashboard")):
                         screen.say(f"Dashboard: {address}   (Ctrl-C stops the demo)")
+                    if not ingest and (ingest := services.address("ingest")):
+                        screen.say("\n".join(watch.instructions(ingest, token)))
                     screen.refresh()
                     if kafka:
                         kafka.check()
@@ -89,10 +98,24 @@ class Demo:
                     if feeding.done():
                         feeding.result()
 
+    def _start(self, services: Services, cluster: Cluster) -> str | None:
+        """Gives the phone's token, if ingest is open to it."""
+        model = Path(self.model).absolute() if Path(self.model).is_file() else self.model
+        # Someone who has just started a watch should not wait five minutes for its first result.
+        sooner = ("--provisional-every-s", 60) if self.lan else ()
+        services.start("run", "--model", model, *sooner)
+        services.start("dashboard", "--model", model, "--port", self.port)
+        zone = self.timezone or watch.local_timezone() or "UTC"
+        host = "0.0.0.0" if self.lan else HOST
+        services.start("ingest", "--host", host, "--port", self.ingest_port, "--timezone", zone)
+        return enrol(cluster, watch.DEVICE, zone) if self.lan else None
+
     def _check(self, model: Model) -> None:
         """Find now what would otherwise show only as a table that stays empty."""
         if self.port:
             check_free(self.port)
+        if self.ingest_port:
+            check_free(self.ingest_port, "--ingest-port")
         for recording in self.recordings:
             if recording.is_counts:
                 first = next(recording.chunks())

@@ -45,8 +45,8 @@ class Screen:
     def add(self, message: Prediction | Forgotten) -> None:
         if self._console.is_interactive or isinstance(message, Forgotten):
             self._board.add(message)
-        elif message.final:  # A file has no underlining to tell provisional labels by.
-            self._board.add(message)
+        # A file has no underlining to tell provisional labels by.
+        elif message.final and self._board.add(message):
             self.say(describe(message))
 
     def refresh(self) -> None:

@@ -1,4 +1,4 @@
-"""The demo's workers and dashboard: the very commands that a user would run."""
+"""The demo's workers, dashboard and ingest: the very commands that a user would run."""
 
 import re
 import sys
@@ -13,17 +13,22 @@ _STOP_S = 10.0
 class Services:
     """They run in a scratch folder, so a model's path must be absolute."""
 
-    def __init__(self, children: Children, cluster: Cluster, model: str, port: int) -> None:
+    def __init__(self, children: Children, cluster: Cluster) -> None:
         self._children = children
         self._folder = children.scratch()
-        self._environment = cluster.environment()
+        self._environment = cluster.environment() | {"WRISTFLOW_METRICS_PORT": "0"}
         self._processes: dict[str, Process] = {}
-        self._start("run", "--model", model, "--metrics-port", "0")
-        self._start("dashboard", "--model", model, "--port", str(port))
 
-    def dashboard_address(self) -> str | None:
+    def start(self, command: str, *arguments: object) -> None:
+        self._processes[command] = self._children.spawn(
+            [sys.executable, "-m", "wristflow", command, *map(str, arguments)],
+            self._folder / f"{command}.log",
+            self._environment,
+        )
+
+    def address(self, command: str) -> str | None:
         """None until it listens."""
-        found = re.search(r"^Dashboard: (\S+)\n", self._log("dashboard"), re.MULTILINE)
+        found = re.search(rf"^{command.title()}: (\S+)\n", self._log(command), re.MULTILINE)
         return found[1] if found else None
 
     def check(self) -> None:
@@ -41,13 +46,6 @@ class Services:
         """In good order, for a cluster that outlasts the demo."""
         for process in self._processes.values():
             self._children.stop(process, _STOP_S)
-
-    def _start(self, command: str, *arguments: str) -> None:
-        self._processes[command] = self._children.spawn(
-            [sys.executable, "-m", "wristflow", command, *arguments],
-            self._folder / f"{command}.log",
-            self._environment,
-        )
 
     def _log(self, command: str) -> str:
         return (self._folder / f"{command}.log").read_text(errors="replace")
