@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from loadtest import backlog, earlier, memory, steady
+from loadtest import backlog, earlier, memory, steady, ways_in
 from loadtest.report import Report
 from loadtest.rig import Rig, say
 from wristflow.cluster.settings import Cluster
@@ -17,7 +17,7 @@ from wristflow.localkafka import LocalKafka
 from wristflow.localkafka.children import Children
 from wristflow.model.bundle import load_model
 
-USUAL = ("peers", "steady")
+USUAL = ("peers", "steady", "ingest", "radar")
 PARTS = (*USUAL, "lockstep", "devices", "shapes", "history", "holes", "soak")
 
 
@@ -64,6 +64,10 @@ def _run_part(part: str, rig: Rig, report: Report, arguments: argparse.Namespace
         rows = backlog.many_devices(rig, arguments.rounds)
     elif part == "shapes":
         rows = backlog.other_shapes(rig)
+    elif part == "ingest":
+        rows = ways_in.ingest(rig, arguments.rounds)
+    elif part == "radar":
+        rows = ways_in.radar(rig, arguments.rounds)
     elif part == "soak":
         rows, report.moments[part] = steady.soak(rig, arguments.soak_minutes)
     else:

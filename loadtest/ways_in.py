@@ -24,7 +24,8 @@ from loadtest.rig import Rig, Row, ours, peer, say
 from loadtest.topics import fill, read_all, scratch_topics, start_over
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
-from wristflow.ingest.tokens import encode_enrolment, key_of as key_of_token
+from wristflow.ingest.tokens import encode_enrolment
+from wristflow.ingest.tokens import key_of as key_of_token
 from wristflow.localkafka.ports import HOST, free_ports
 from wristflow.messages.decode import decode_sample
 from wristflow.signal.chunks import Irregular
