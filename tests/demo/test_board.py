@@ -40,7 +40,9 @@ def test_a_correction_replaces_its_hour_and_a_repeat_changes_nothing():
     first = prediction("w1", MIDNIGHT, "office")
     corrected = prediction("w1", MIDNIGHT, "not_office", correction=7)
     board = board_of([])
-    news = [board.add(PREDICTION_MESSAGES.validate_python(m)) for m in (first, first, corrected, first)]
+    news = [
+        board.add(PREDICTION_MESSAGES.validate_python(m)) for m in (first, first, corrected, first)
+    ]
     assert news == [True, False, True, False]
     (row,) = drawn([first, first, corrected, first])
     assert row.split()[-3:] == ["··", "0.1", "h"]

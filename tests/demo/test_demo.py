@@ -52,7 +52,9 @@ def start(tmp_path):
 
 def test_simulated_wearers_are_labelled_and_a_signal_ends_everything(start):
     demo = start()
-    text = read_until(demo, r"sim-desk .* office ", r"sim-desk .* not_office ", "Dashboard: ", "--lan")
+    text = read_until(
+        demo, r"sim-desk .* office ", r"sim-desk .* not_office ", "Dashboard: ", "--lan"
+    )
     assert "Simulated wearers" in text
     with requests.Session() as browser:
         browser.trust_env = False
@@ -94,7 +96,7 @@ def test_a_watch_that_follows_the_printed_steps_is_on_the_dashboard(start, clust
         url = f"http://127.0.0.1:{port}{path}"
         assert phone.post(url, json=body, timeout=60).status_code == 401
         wait_until(lambda: phone.post(url, json=body, headers=token, timeout=60).ok, "ingest")
-        address = re.search(r"Dashboard: (\S+)", text)[1] + "api/v1/devices/my-watch"
+        address = re.search(r"Dashboard: (\S+)", text)[1] + "api/v1/predictions?device_id=my-watch"
         wait_until(lambda: "Asia/Tokyo" in phone.get(address, timeout=60).text, "the watch")
     demo.terminate()
     demo.communicate(timeout=120)

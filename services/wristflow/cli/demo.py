@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from wristflow.cli.kafka_options import with_cluster
-from wristflow.cli.publish import open_all
 from wristflow.cli.reading import report, with_reading
 from wristflow.cli.simulate import Duration
 from wristflow.cli.stopping import until_stopped
@@ -44,15 +43,17 @@ def demo(
     """
     with until_stopped(), ExitStack() as reports:
         from wristflow.demo.running import Demo
+        from wristflow.operations.publish import open_devices
 
         source = context.get_parameter_source("brokers")
         own_kafka = source is None or source.name == "DEFAULT"
         if not own_kafka and cluster.prefix == DEFAULT_PREFIX:
             # WRISTFLOW_BROKERS may well name a live system, whose workers we must not join.
             cluster = replace(cluster, prefix=f"{DEFAULT_PREFIX}-demo")
-        recordings = open_all(files, reading) if files else []
-        for recording in recordings:
-            reports.enter_context(report(recording))
+        devices = open_devices(files, reading) if files else []
+        for device in devices:
+            for recording in device.recordings:
+                reports.enter_context(report(recording))
         Demo(
-            recordings, model, reading.timezone, cluster, own_kafka, port, duration, ingest_port, lan
+            devices, model, reading.timezone, cluster, own_kafka, port, duration, ingest_port, lan
         ).run()

@@ -11,7 +11,7 @@ from wristflow.cli.progress_bar import Bar
 from wristflow.cli.reading import report, tell, with_reading
 from wristflow.cluster.settings import Cluster
 from wristflow.messages.fields import format_time
-from wristflow.recordings import ReadOptions, Recording
+from wristflow.recordings import ReadOptions
 from wristflow.text import printable
 
 
@@ -49,9 +49,3 @@ def publish(
             what = "epochs" if device.current.is_counts else "samples"
             span = f"from {format_time(sent.start)} to {format_time(sent.end)}"
             print(printable(f"{name}: sent {sent.rows:,} {what} {span}"), flush=True)
-
-
-def open_all(paths: list[Path], reading: ReadOptions) -> list[Recording]:
-    from wristflow.operations.publish import open_devices
-
-    return [each for device in open_devices(paths, reading) for each in device.recordings]

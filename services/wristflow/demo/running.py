@@ -22,8 +22,8 @@ from wristflow.localkafka import LocalKafka
 from wristflow.localkafka.children import Children
 from wristflow.localkafka.ports import HOST, check_free
 from wristflow.model.bundle import Model, load_model
-from wristflow.operations.publish import last_of_each_device, send_recording
-from wristflow.recordings import Recording
+from wristflow.operations.publish import send_device
+from wristflow.recordings.joining import JoinedRecording
 from wristflow.recordings.recording import naming
 from wristflow.simulator import DEFAULT_SPEED, DEFAULT_TIMEZONE, DEFAULT_WEARERS
 from wristflow.simulator.wearers import Wearer, run_wearers
@@ -35,9 +35,9 @@ _PARTITIONS = 3
 
 @dataclass(frozen=True)
 class Demo:
-    """With no recordings, wearers are simulated. With `own_kafka`, the cluster's is not used."""
+    """With no devices, wearers are simulated. With `own_kafka`, the cluster's is not used."""
 
-    recordings: list[Recording]
+    devices: list[JoinedRecording]
     model: str
     timezone: str | None
     cluster: Cluster
@@ -51,7 +51,7 @@ class Demo:
     def run(self) -> None:
         model = load_model(self.model)
         self._check(model)
-        count = 0 if self.recordings else DEFAULT_WEARERS
+        count = 0 if self.devices else DEFAULT_WEARERS
         wearers = [Wearer(number, self.timezone or DEFAULT_TIMEZONE) for number in range(count)]
         # The first time, this fills the workers' cache of machine code while Kafka starts.
         compiling = _in_background(Windower(model.spec).warm_up)
@@ -116,14 +116,14 @@ class Demo:
             check_free(self.port)
         if self.ingest_port:
             check_free(self.ingest_port, "--ingest-port")
-        for recording in self.recordings:
+        for recording in (each for device in self.devices for each in device.recordings):
             if recording.is_counts:
                 first = next(recording.chunks())
                 with naming(recording.path):
                     stepper_for(model.spec).check(first)
 
     def _title(self, model: Model) -> str:
-        whose = "Your recordings" if self.recordings else "Simulated wearers"
+        whose = "Your recordings" if self.devices else "Simulated wearers"
         return f"{whose}, labelled by {model.identity}, in their local time"
 
     def _feed(self, cluster: Cluster, wearers: list[Wearer], stack: ExitStack) -> Future[None]:
@@ -131,17 +131,16 @@ class Demo:
         if wearers:
             feeding = _in_background(lambda: run_wearers(cluster, wearers, DEFAULT_SPEED, stop))
         else:
-            feeding = _in_background(lambda: _send_files(cluster, self.recordings, stop))
+            feeding = _in_background(lambda: _send_files(cluster, self.devices, stop))
         stack.callback(wait, [feeding], timeout=5)
         stack.callback(stop.set)
         return feeding
 
 
-def _send_files(cluster: Cluster, recordings: list[Recording], stop: threading.Event) -> None:
+def _send_files(cluster: Cluster, devices: list[JoinedRecording], stop: threading.Event) -> None:
     with Delivery(cluster, cluster.topics.samples) as delivery:
-        last = last_of_each_device(recordings)
-        for recording in recordings:
-            for _ in send_recording(delivery, recording, close=recording in last):
+        for device in devices:
+            for _ in send_device(delivery, device, close=True):
                 if stop.is_set():
                     return
 

@@ -1,7 +1,7 @@
 """Sends recordings as a gateway would, and so exactly that Kafka's labels are `predict`'s."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -67,14 +67,6 @@ def _first_with_a_possible_time(recording: Recording) -> Chunk:
             else:
                 return piece
     raise refusal or WristflowError("it holds no data")
-
-
-def last_of_each_device(recordings: Iterable[Recording]) -> set[Recording]:
-    return set({recording.device_id: recording for recording in recordings}.values())
-
-
-def send_recording(delivery: Delivery, recording: Recording, *, close: bool) -> Iterator[SentSoFar]:
-    return send_device(delivery, JoinedRecording([recording]), close=close)
 
 
 def send_device(

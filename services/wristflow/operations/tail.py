@@ -3,7 +3,6 @@
 import json
 from base64 import b64encode
 from contextlib import suppress
-from datetime import tzinfo
 from typing import Any
 
 from wristflow.cluster.consumer import RawRecord
@@ -77,10 +76,6 @@ def _grounds(prediction: Prediction) -> str:
     if share < max(prediction.probabilities.values(), default=0):
         return f"{share:.0%} likely, which passes the model's threshold"
     return f"{share:.0%} likely"
-
-
-def zone_of(prediction: Prediction) -> tzinfo:
-    return zone_or_utc(prediction.timezone)
 
 
 def _compact(fields: dict[str, Any]) -> str:
