@@ -1,8 +1,12 @@
-"""Simulated .cwa and .bin files, written from the makers' descriptions of their formats."""
+"""Simulated .cwa, .bin and .avro files, written from the makers' descriptions of their formats."""
 
+import io
 from datetime import UTC, datetime
 
+import fastavro
 import numpy as np
+
+from tests.support.recordings import START
 
 GAINS, OFFSETS = np.array([25_875, 25_734, 25_538]), np.array([439, -662, -3_056])
 
@@ -94,3 +98,45 @@ def bin_pages(steps, start, real_hz=100.0, rate="100", first_page=0):
 
 def bin_in_g(steps):
     return (100 * np.asarray(steps) - OFFSETS) / GAINS
+
+
+def _record(name, **fields):
+    return {
+        "type": "record",
+        "name": name,
+        "fields": [{"name": k, "type": v} for k, v in fields.items()],
+    }
+
+
+def avro(steps, start=START, rate_hz=64.0, minor=3):
+    numbers = {"type": "array", "items": "int"}
+    ranges = {"physicalMin": -16, "physicalMax": 16, "digitalMin": -32_768, "digitalMax": 32_768}
+    scale = _record("Imu", **dict.fromkeys(ranges, "int"), conversionFactor="double")
+    sensor = _record(
+        "Acc",
+        timestampStart="long",
+        samplingFrequency="float",
+        imuParams=scale,
+        **dict.fromkeys("xyz", numbers),
+    )
+    version = _record("Version", major="int", minor="int")
+    schema = _record(
+        "Session",
+        schemaVersion=version,
+        timezone="int",
+        rawData=_record("Raw", accelerometer=sensor, bvp=numbers),
+    )
+    own = {"timestampStart": round(start * 1e6), "samplingFrequency": rate_hz}
+    own |= {"imuParams": ranges | {"conversionFactor": 1 / 256}}
+    own |= dict(zip("xyz", np.asarray(steps, int).reshape(-1, 3).T.tolist(), strict=True))
+    pulse = np.random.default_rng(0).integers(0, 9_999, 2 * len(steps)).tolist()
+    session = {"schemaVersion": {"major": 6, "minor": minor}, "timezone": 19_800}
+    content = io.BytesIO()
+    fastavro.writer(
+        content,
+        schema,
+        [session | {"rawData": {"accelerometer": own, "bvp": pulse}}],
+        "deflate",
+        sync_marker=b"s" * 16,
+    )
+    return content.getvalue()

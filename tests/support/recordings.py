@@ -1,5 +1,6 @@
 """Small recordings written in the test, and what the readers make of them."""
 
+import io
 import struct
 import zipfile
 from dataclasses import dataclass
@@ -99,3 +100,11 @@ def gt3x(path, member, content, **fields):
         archive.writestr(member, content)
         archive.writestr("info.txt", "".join(f"{k}: {v}\r\n" for k, v in info.items()))
     return path
+
+
+def zipped(**members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in members.items():
+            archive.writestr(name.replace("_", "."), member)
+    return content.getvalue()

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -5,9 +6,12 @@ from hypothesis import strategies as st
 from tests.support.datasets import HOUR, MONDAY, write_counts
 from tests.support.recordings import lines, signal, spelled, unix, write
 from wristflow.errors import WristflowError
+from wristflow.model.bundle import load_model
 from wristflow.recordings import ReadOptions
+from wristflow.training.corpus import Corpus
 from wristflow.training.dataset import load_dataset
 from wristflow.training.diary import Span, label_windows
+from wristflow.training.settings import TrainingSettings
 
 HEADER = "person,start,end,label\n"
 
@@ -199,3 +203,48 @@ def test_the_date_order_flag_yields_to_a_recordings_own(tmp_path):
 def test_a_diary_may_keep_its_dates_in_a_column_or_in_digits_alone(tmp_path, columns, cells):
     found = dataset(tmp_path, f"person,{columns},label\n7,{cells},bed\n")
     assert hours(found) == [(21, 29.5, "bed")]
+
+
+def test_a_local_diary_follows_the_offsets_of_its_recording(tmp_path):
+    rows = [
+        f"2026-03-{day}T09:0{minute}:00+0{hour}:00,5"
+        for day, hour in ((28, 1), (29, 2))
+        for minute in range(9)
+    ]
+    write(tmp_path / "recordings" / "7.csv", "time,vm", rows)
+    write(
+        tmp_path / "labels.csv",
+        HEADER,
+        [f"7,2026-03-{day} 09:00,2026-03-{day} 10:00,a" for day in (28, 29)],
+    )
+    found = load_dataset(tmp_path)
+    assert [span.start for span in found.diary["7"]] == [
+        unix("2026-03-28T08:00Z"),
+        unix("2026-03-29T07:00Z"),
+    ]
+    assert "offset of their recordings" in " ".join(found.notes)
+
+
+def test_each_person_may_have_a_diary_of_their_own(tmp_path):
+    for person in ("ann", "bo"):
+        write_counts(tmp_path / "recordings" / f"{person}.csv", MONDAY, [1])
+    for person in ("ann", "bo", "cy"):
+        write(tmp_path / "labels" / f"{person}.csv", "start,end,label", row(1, 2, person)[2:])
+    found = load_dataset(tmp_path)
+    assert [hours(found, person) for person in found.people] == [[(1, 2, "ann")], [(1, 2, "bo")]]
+    assert "no recording: cy" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize("minutes", [240, 15])
+def test_a_study_gives_the_same_features_however_its_files_are_cut(tmp_path, minutes):
+    counts = np.random.default_rng(0).integers(0, 3_000, (600, 1))
+    times, model, tables = MONDAY - 2 * HOUR + 60 * np.arange(600), load_model("office"), []
+    for name, size in (("whole", 600), ("cut", minutes)):
+        for first in range(0, 600, size):
+            body = lines(times[first:][:size], counts[first:][:size])
+            write(tmp_path / name / "recordings" / "7" / f"{first}.csv", "time,vm", body)
+        write(tmp_path / name / "labels.csv", HEADER, row(0, 4), row(4, 8, "not_office"))
+        found = load_dataset(tmp_path / name, ReadOptions(timezone="UTC"))
+        tables.append(Corpus(found, TrainingSettings.of_model(model.metadata)).table(model.spec))
+    assert tables[0].usable.sum() == 8
+    np.testing.assert_array_equal(tables[0].features, tables[1].features)

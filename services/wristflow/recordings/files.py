@@ -104,6 +104,7 @@ class InputFile:
                     if name not in archive.members:
                         raise FileNotFoundError(f"the archive has no {name}")
                     stored = stack.enter_context(archive.open(name))
+                    self.cut_short |= name == archive.cut_member
                     share: Callable[[], float] = partial(archive.share_read, name)
                 else:
                     stored = stack.enter_context(self.path.open("rb"))

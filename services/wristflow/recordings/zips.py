@@ -18,6 +18,7 @@ _MOST_SALVAGED = 10_000
 class ZipArchive:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
+        self.cut_member: str | None = None
         self._index: zipfile.ZipFile | None
         try:
             self._index = zipfile.ZipFile(file)
@@ -46,8 +47,10 @@ class ZipArchive:
                 if name.strip(b"\0") and start < len(data) and method in (0, 8) and not flags & 1:
                     member = zipfile.ZipInfo(name.decode(errors="replace"))
                     member.header_offset, member.compress_type = start, method
-                    member.compress_size = size if known else len(data) + 1 - start
+                    member.compress_size = min(size if known else len(data), len(data) - start)
                     member.file_size = member.compress_size if method == 0 else 2**62
+                    if at < 0 and not (known and start + size <= len(data)):
+                        self.cut_member = member.filename
                     yield member
 
     @contextmanager

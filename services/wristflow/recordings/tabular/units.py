@@ -145,7 +145,7 @@ def _by_gravity(gravity: _Gravity, values: FloatArray, whole: bool, strict: bool
             return unit
     steps = 2 ** round(np.log2(max(gravity.closest if gravity.at_rest else gravity.felt, 1)))
     unit = f"1/{steps}g"
-    if not whole or steps < 32 or (steps == 1024 and gravity.closest < 1012):
+    if not whole or steps < 32 or (steps == 1024 and not 1012 <= gravity.closest < 1120):
         unit = "mg"
     # A converter's raw readings lie round its mid-point, so none is ever negative.
     has_offset = bool((values > 0.1 * gravity.felt).all())
