@@ -28,7 +28,7 @@ def main() -> None:
     fuzzing = importlib.import_module("tests.support.fuzzing")
     chance, finds, tries = random.Random(arguments.seed), Counter[str](), 0
     with tempfile.TemporaryDirectory() as folder:
-        seeds = fuzzing.sound_files(Path(folder))
+        seeds = fuzzing.sound_files()
         for name, seed in seeds.items():  # Import and compile first.
             fuzzing.check(Path(folder) / name, seed.pack(seed.content))
         warnings.simplefilter("error", RuntimeWarning)

@@ -1,4 +1,4 @@
-"""Damaged files give data or one clear line. benchmarks/fuzz_readers.py runs the same for longer."""
+"""Damaged files give data or one clear line. The fuzzing benchmark runs longer."""
 
 import json
 import random

@@ -78,7 +78,9 @@ def test_dates_are_read_as_the_standard_library_wrote_them(moment, spelling):
     assert wall[0] == pytest.approx((moment - datetime(1970, 1, 1)).total_seconds(), abs=1e-5)
 
 
-@pytest.mark.parametrize("cell", ["2026-02-30 09:00", "2026-13-01 09:00", "2026-03-02 25:00", "x"])
+@pytest.mark.parametrize(
+    "cell", ["2026-02-30 09:00", "2026-13-01 09:00", "2026-03-02 25:00", "0001-01-01 00:00", "x"]
+)
 def test_a_date_that_does_not_exist_is_no_time(cell):
     assert np.isnan(dates.stamps_of(cell).wall(None)[0])
 

@@ -41,7 +41,7 @@ def _with_checksums(blocks):
     return loggers.cwa_header() + words.tobytes()
 
 
-def sound_files(folder):
+def sound_files():
     """By name. Those whose name starts with "diary" are diaries."""
     times, values = signal(2)
     steps = np.rint(np.resize(values, (900, 3)) * 256)

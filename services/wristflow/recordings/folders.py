@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from wristflow.errors import WristflowError
@@ -92,13 +93,14 @@ def recordings_in(folder: Path, options: ReadOptions, note: Note) -> list[Path]:
     for path in folder.rglob("*"):
         if path.is_file() and path.relative_to(folder).parts[0].lower() not in DIARY_FOLDERS:
             by_folder[path.parent].append(path.name)
-    found, passed_over = [], defaultdict(list)
+    found = []
+    passed_over: defaultdict[str, list[str]] = defaultdict(list)
     for parent, everything in by_folder.items():
         if parent.name == "meta" and best_sensors(by_folder.get(parent.parent, [])):
             continue
         within = {name: (parent / name).relative_to(folder).as_posix() for name in everything}
         names = [name for name in everything if _may_be_recording(parent / name, within[name])]
-        best = best_sensors(names, lambda name, at=parent: InputFile(at / name).has_rows())  # type: ignore[misc]
+        best = best_sensors(names, partial(_has_rows, parent))
         if best and (
             parent / "meta" in by_folder
             or _EXPORT_MARKS & {name.lower().removesuffix(".gz") for name in everything}
@@ -123,3 +125,7 @@ def _may_be_recording(path: Path, name: str) -> bool:
     if is_document(name):
         return False
     return not name.lower().endswith(".json") or sensor_logger.is_json_export(InputFile(path))
+
+
+def _has_rows(folder: Path, name: str) -> bool:
+    return InputFile(folder / name).has_rows()

@@ -57,14 +57,6 @@ class Participant:
     def digests(self) -> list[str]:
         return [_digest(path) for path in self.paths]
 
-    def digest(self) -> str:
-        return _digest(self.path)
-
-
-class Source(Participant):
-    def __init__(self, path: Path, person: str, options: ReadOptions) -> None:
-        super().__init__(person, (WearerFile(path, options),))
-
 
 def _digest(path: Path) -> str:
     with path.open("rb") as file:

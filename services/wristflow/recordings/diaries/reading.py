@@ -102,12 +102,12 @@ def diary_rows(
                     people = [_owner(table, names, recorded, options, file == path)] * len(
                         table.rows
                     )
-                spans = read_spans(table, people, zone, options) if table.rows else []
+                spans: list[list[float]] = (
+                    read_spans(table, people, zone, options).tolist() if table.rows else []
+                )
                 notes += [f"{name}: {note}" for note in table.notes]
                 for row, person, (start, end) in zip(table.rows, people, spans, strict=True):
-                    yield DiaryRow(
-                        person, float(start), float(end), row.name("label"), name, row.line
-                    )
+                    yield DiaryRow(person, start, end, row.name("label"), name, row.line)
 
 
 def _tables(source: InputFile, options: ReadOptions) -> list[TypedTable]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def read_spans(
         name = found.zones[place * len(columns) + column] or row["timezone"]
         name = name or ("UTC" if says_utc(table.headings.get(columns[column], "")) else "")
         try:
-            offset = _offset(name, wall, lambda at=place: zone_of(people[at]))  # type: ignore[misc]
+            offset = _offset(name, wall, partial(zone_of, people[place]))
         except WristflowError as error:
             raise WristflowError(f"line {row.line}: {error}") from None
         if offset is None:
@@ -95,7 +96,8 @@ def _dated_cells(
 ) -> list[list[_Cell]]:
     # Among 0.375 and 0.5417, 0.25 is six o'clock and not 25 past midnight.
     in_shares = any(_SHARE_OF_DAY.fullmatch(row[column]) for row in rows for column in columns)
-    cells, above = [], ""
+    cells: list[list[_Cell]] = []
+    above = ""
     for place, row in enumerate(rows):
         above = above if place and people[place] == people[place - 1] else ""
         shared = row["date"] or row["start date"]

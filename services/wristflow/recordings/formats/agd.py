@@ -43,7 +43,13 @@ class AgdSheet:
             with self.source.unpacked() as path:
                 # Immutable, so that SQLite writes no journal beside the user's file.
                 address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
-                with closing(sqlite3.connect(address, uri=True)) as database:
+                page = int.from_bytes(self.source.magic[16:18]) or 1
+                extra = path.stat().st_size % page
+                with closing(
+                    sqlite3.connect(":memory:" if extra else address, uri=True)
+                ) as database:
+                    if extra:  # SQLite would fill the rest of a cut page with zeros, and read them.
+                        database.deserialize(path.read_bytes()[:-extra] or b"?")
                     database.text_factory = lambda text: text.decode(errors="replace")
                     # Lets SQLite open a file that is shorter than its header says.
                     database.execute("PRAGMA writable_schema = ON")

@@ -101,7 +101,7 @@ def _nanoseconds(chunk: Chunk) -> IntArray:
     if isinstance(chunk, Irregular):
         return exactly(chunk.times)
     since = np.rint(np.arange(len(chunk.values)) * (1e9 * chunk.step_s)).astype(np.int64)
-    return exactly(np.array([chunk.start], float)) + since
+    return np.asarray(exactly(np.array([chunk.start], float)) + since)
 
 
 class _Stated(msgspec.Struct):

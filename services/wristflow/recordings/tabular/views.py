@@ -89,7 +89,7 @@ def with_gravity(sheet: Sheet, hints: FormatHints) -> Sheet:
     ):
         return sheet
     own, gravity = _sample(sheet, columns), _sample(other, its_columns)
-    whole, known = np.isfinite(own.sum(axis=1)), np.isfinite(gravity.sum(axis=1))
+    whole, known = _is_possible(own), _is_possible(gravity)
     if not (whole.any() and known.any()) or (other is sheet and not known[whole].all()):
         return sheet
     one_g = np.median(np.linalg.norm(gravity[known], axis=1))
@@ -98,6 +98,10 @@ def with_gravity(sheet: Sheet, hints: FormatHints) -> Sheet:
     where = "its gravity columns" if other is sheet else "its gravity readings"
     sheet.source.note(f"gravity has been removed from its axes, and is added back from {where}")
     return _Summed(sheet, columns, other, its_columns)
+
+
+def _is_possible(rows: FloatArray) -> np.typing.NDArray[np.bool_]:
+    return np.asarray((np.abs(rows) < 1e9).all(axis=1))
 
 
 def _gravity_axes(columns: Columns) -> tuple[int, ...]:
@@ -137,7 +141,7 @@ class _Summed:
             last = times[np.isfinite(times)][-1:].max(initial=0)
             while (not len(held) or held[-1, 0] < last) and (batch := next(coming, None)):
                 rows = np.column_stack([numbers(column) for column in batch])
-                held = np.vstack([held, rows[np.isfinite(rows).all(axis=1)]])
+                held = np.vstack([held, rows[np.isfinite(rows[:, 0]) & _is_possible(rows[:, 1:])]])
                 held = held[np.argsort(held[:, 0], kind="stable")]
             # Past the end of the gravity file, the samples count as missing.
             near = (times >= held[0, 0] - _NS_PER_S) & (times <= held[-1, 0] + _NS_PER_S)

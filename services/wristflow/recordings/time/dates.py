@@ -160,6 +160,9 @@ def _fill(
             found.marks.add(match["mark"])
         for place, name in enumerate(order):
             found.parts[place, rows] = read(name)
+    if match["packed"] or match["a"] == "0000":
+        # 0001-01-01 is what .NET writes for no date, and is not the year 2001.
+        found.parts[0, rows] = np.maximum(found.parts[0, rows], 100)
     hour, minute, second = read("hour"), read("minute"), read("second")
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)

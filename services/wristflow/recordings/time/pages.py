@@ -69,7 +69,8 @@ def _chunks(file: PagedFile, source: InputFile, shift: float) -> Iterator[Chunk]
         assert batch is not None
         sizes, values = file.decode(batch[1])
         spans = np.diff(batch[0], append=following[0][0] if following else np.inf)
-        starts, spans, sizes = (each[sizes > 0] for each in (batch[0] + shift, spans, sizes))
+        filled = sizes > 0
+        starts, spans, sizes = batch[0][filled] + shift, spans[filled], sizes[filled]
         if not len(sizes):
             continue
         steps = spans / sizes
