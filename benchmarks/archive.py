@@ -1,10 +1,10 @@
 """What `wristflow archive` costs: time, memory and disk.
 
-    python -m benchmarks.archive [RECORDING...]
+    python -m benchmarks.archive               time and memory
+    python -m benchmarks.archive RECORDING...  the bytes of a wearer's day, on real signal
 
-It runs on the broker in WRISTFLOW_BROKERS. 10,000 simulated devices send 10 s at 30 Hz in each
+The first runs on the broker in WRISTFLOW_BROKERS. Simulated devices send 10 s at 30 Hz in each
 record; the rate is by the archive's processor time, from its first record to its last file.
-Each RECORDING of real signal is then archived, to give the bytes of a wearer's day.
 """
 
 import os
@@ -104,6 +104,18 @@ def _archive(cluster: Cluster, folder: str) -> Iterator[tuple[psutil.Process, st
             process.kill()
 
 
+def following() -> dict[str, object]:
+    """A large fleet's round adds half an hour to each device's file, which is written again."""
+    values = np.random.default_rng(0).normal(0, 0.1, (12 * 180 * ROWS, 3)).round(3)
+    day = Regular(START, 30.0, values)
+    records = [(day.rows(first, first + ROWS), None) for first in range(0, len(values), ROWS)]
+    with tempfile.TemporaryDirectory() as name:
+        folder, began_s = ArchiveFolder(Path(name), Path(name) / "scratch"), time.process_time()
+        for first in range(0, len(records), 180):
+            folder.add("w1", records[first : first + 180])
+    return {"CPU ms for each device and round": round((time.process_time() - began_s) / 12 * 1e3)}
+
+
 def size_of(path: Path) -> dict[str, object]:
     recording = open_recording(path)
     chunks = list(recording.chunks())
@@ -124,5 +136,7 @@ def size_of(path: Path) -> dict[str, object]:
 if __name__ == "__main__":
     if sys.argv[1:]:
         print_table("Size", [size_of(Path(name)) for name in sys.argv[1:]])
-    cases = [(100, 360, True), (100, 360, False), (10_000, 30, True)]
-    print_table("A backlog", [backlog(*case) for case in cases])
+    else:
+        cases = [(100, 360, True), (100, 360, False), (10_000, 30, True)]
+        print_table("A backlog", [backlog(*case) for case in cases])
+        print_table("Following a live fleet", [following()])

@@ -170,6 +170,16 @@ def test_a_large_fleet_waits_longer_than_a_small_study(bench):
     assert len(rows(bench.root)) == 41
 
 
+def test_a_full_spool_is_written_at_once(bench, monkeypatch):
+    bench.take(minutes(0))
+    bench.settle()
+    monkeypatch.setattr("wristflow.archive.archiver.MAX_SPOOL_BYTES", 1)
+    bench.take(minutes(1))
+    assert bench.archiver.is_full
+    bench.archiver.write(60)
+    assert (rows(bench.root), bench.archiver.is_full) == ([0, 1], False)
+
+
 def test_labels_follow_the_diary(bench):
     entries = [entry(9, 17, "office"), entry(12, 13, "=lunch"), entry(16, 18, None), b"{}"]
     bench.take(*entries, topic="diaries")

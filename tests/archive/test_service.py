@@ -3,12 +3,13 @@
 import json
 import random as plain_random
 import time
+from contextlib import closing
 from dataclasses import replace
 
 import duckdb
 import numpy as np
 import pytest
-from kafka import TopicPartition
+from kafka import KafkaProducer, TopicPartition
 from typer.testing import CliRunner
 
 from tests.support.fleet import MONDAY, control, counts, hours_of_counts, movement
@@ -169,6 +170,19 @@ def test_a_marker_outlasts_its_request_and_recreated_topics_erase_nothing(
     produce(cluster, samples, hours_of_counts("w2", 1, 10))  # Past the old position.
     workers.start(cluster, "archive", tmp_path)
     wait_for(tmp_path, {"w1": 60, "w2": 600})
+
+
+def test_a_header_that_is_no_text_costs_no_record(cluster, workers, tmp_path):
+    class Unreadable(str):
+        def encode(self, *_):
+            return b"\xff"
+
+    ensure_topics(cluster)
+    with closing(KafkaProducer(**cluster.client_settings(), linger_ms=500)) as producer:
+        for key, value in hours_of_counts("w1", 0, 2):
+            producer.send(cluster.topics.samples, value, key, [(Unreadable("x"), b"")])
+    workers.start(cluster, "archive", tmp_path)
+    wait_for(tmp_path, {"w1": 120})
 
 
 def test_under_samples_from_it_says_where_the_samples_are(cluster, workers, tmp_path):

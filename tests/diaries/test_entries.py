@@ -5,10 +5,12 @@ from itertools import pairwise
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 from tests.support.kafka import consume, produce
+from wristflow.cli.main import app
 from wristflow.cluster.topics import ensure_topics
-from wristflow.errors import Refusal
+from wristflow.errors import Refusal, WristflowError
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.diaries import decode_diary
 from wristflow.operations.diaries import refuse_bad_entries
@@ -101,3 +103,20 @@ def test_only_bad_entries_become_dead_letters(cluster):
     letter = DeadLetter.model_validate_json(record.value)
     assert (letter.reason, letter.topic, letter.offset) == ("bad_time", cluster.topics.diaries, 1)
     assert (record.key, letter.value) == (b"w1", bad)
+
+
+def test_a_fault_in_one_file_sends_nothing_of_any(cluster, tmp_path):
+    ensure_topics(cluster)
+    good, bad = tmp_path / "good.csv", tmp_path / "bad.csv"
+    good.write_text("start,end,label\n2026-03-02 09:00,2026-03-02 12:30,office\n")
+    bad.write_text("start,end,label\n2026-03-02 09:00,2062-03-02 12:30,office\n")
+
+    def send(*files):
+        arguments = ["diary", *map(str, files), "--device=w1", "--timezone=Europe/Madrid"]
+        return CliRunner().invoke(app, arguments, env=cluster.environment(), catch_exceptions=False)
+
+    with pytest.raises(WristflowError, match=r"bad\.csv, line 2: .*check the years"):
+        send(good, bad)
+    send(good)
+    [record] = consume(cluster, cluster.topics.diaries)
+    assert decode_diary(record.key, record.value) == decode_diary(b"w1", entry())

@@ -75,6 +75,7 @@ class Archiver:
         self._horizons: dict[str, Horizon] = {}
         self._forgotten: dict[str, int] = {}
         self._has_told_of_late = False
+        self._spool_bytes = 0
         with self._explained():
             if not (state / "spool.sqlite").exists():
                 _check_unused(root)
@@ -96,7 +97,8 @@ class Archiver:
 
     @property
     def is_full(self) -> bool:
-        return bool(self._round or self._waiting) and self._spool.size_bytes > MAX_SPOOL_BYTES
+        """As of the last `write`. Any thread may ask."""
+        return bool(self._round or self._waiting) and self._spool_bytes > MAX_SPOOL_BYTES
 
     # Reading
 
@@ -211,7 +213,8 @@ class Archiver:
                 self._write_tables()
             since = self._round_since if self._round else self._waiting_since
             metrics.OLDEST_WAITING.set(self._clock() - since if self._round or self._waiting else 0)
-            metrics.SPOOL_BYTES.set(self._spool.size_bytes)
+            self._spool_bytes = self._spool.size_bytes
+            metrics.SPOOL_BYTES.set(self._spool_bytes)
             metrics.FREE_BYTES.set(shutil.disk_usage(self._root).free)
             return self._is_due()
 

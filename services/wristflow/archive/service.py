@@ -31,8 +31,8 @@ _BATCH_RECORDS = 2_000
 _FETCH_BYTES = 2**23
 _SURVEY_EVERY_S = 10.0
 _ANSWER_TIMEOUT_S = 30.0
-_TURN_S = 0.5
-"""Reading and writing take turns of about this length."""
+_TURN_S = 0.25
+"""How long writing goes on before reading has a turn."""
 
 _LAST_WRITING_S = 5.0
 _STUCK_S = 600.0
@@ -177,8 +177,8 @@ class ArchiveService:
         fetched = await consumer.getmany(*only, timeout_ms=250, max_records=_BATCH_RECORDS)
         if fetched:
             await self._in_turn(self._archiver.take, fetched)
-            while await self._in_turn(lambda: self._archiver.is_full):
-                await asyncio.sleep(_TURN_S)
+        while self._archiver.is_full:
+            await asyncio.sleep(_TURN_S)
 
     async def _note_lag(self, consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]) -> None:
         lags = [
