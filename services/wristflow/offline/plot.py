@@ -16,7 +16,8 @@ from matplotlib.patches import Patch
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.offline.labelling import Labelled
-from wristflow.results.days import DayTotals, FinalWindow, pieces, summarise
+from wristflow.offline.output import days_of
+from wristflow.results.days import DayTotals, pieces
 from wristflow.text import printable
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -41,7 +42,7 @@ def check_path(path: Path) -> None:
 
 def plot_days(results: Sequence[Labelled], classes: Sequence[str], path: Path) -> None:
     """A panel for each device; in a PDF, a page."""
-    panels = [(result, summarise(map(FinalWindow.of, result.predictions()))) for result in results]
+    panels = [(result, days_of(result)) for result in results]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
         if path.suffix.lower() == ".pdf":
@@ -94,7 +95,8 @@ def _draw(axes: Axes, result: Labelled, days: list[DayTotals], colours: dict[str
     bars: dict[tuple[date, str], list[tuple[float, float]]] = {}
     for prediction in result.predictions():
         colour = _UNKNOWN[prediction.reason][1] if prediction.reason else colours[prediction.label]
-        for today, start, stop in pieces(*FinalWindow.of(prediction)[:3]):
+        ends = prediction.window_start.timestamp(), prediction.window_end.timestamp()
+        for today, start, stop in pieces(*ends, prediction.timezone):
             bar = (_hour(start, zone), (stop - start) / 3600)
             bars.setdefault((today, colour), []).append(bar)
     rows = {day.date: row for row, day in enumerate(days)}
@@ -108,9 +110,12 @@ def _draw(axes: Axes, result: Labelled, days: list[DayTotals], colours: dict[str
 
     first = next(iter(colours))
     axes.set_title(_literal(f"{result.device_id} ({days[0].timezone})"), loc="left", weight="bold")
-    axes.set_title(_literal(first), loc="right", fontsize=10, x=1.06)
+    axes.set_title(_literal(f"expected {first}"), loc="right", fontsize=10, x=1.06)
     for row, day in enumerate(days):
-        axes.text(24.15, row + 0.5, f"{day.label_s[first] / 3600:.1f} h", va="center")
+        hours_expected = f"{day.expected_s[first] / 3600:.1f} h{' *' * bool(day.warnings)}"
+        axes.text(24.15, row + 0.5, hours_expected, va="center")
+    if codes := sorted({code for day in days for code in day.warnings}):
+        axes.set_xlabel(f"* warnings: {', '.join(codes)}", loc="right")
     axes.set_yticks(np.arange(len(days)) + 0.5, [f"{day.date:%a %Y-%m-%d}" for day in days])
     axes.set_xticks(range(0, 25, 3), [f"{hour:02}:00" for hour in range(0, 25, 3)])
     axes.set_xticks(range(25), minor=True)

@@ -96,12 +96,25 @@ class DayTotals:
     def valid(self) -> bool:
         return round(self.worn_s) >= VALID_DAY_S
 
-    def minutes(self, label: str) -> dict[str, float | None]:
-        """The day measures of one class, by name."""
+    @property
+    def classes(self) -> list[str]:
+        """In the model's order."""
+        return [name for name in self.expected_s | dict(self.label_s) if name != UNKNOWN]
+
+    def seconds(self, label: str) -> list[float] | None:
+        """One class's `MEASURES`."""
         if self.intensity_s is None:
-            return {f"{name}_minutes": None for name in MEASURES}
-        seconds = self.intensity_s.get(label, [0.0] * len(MEASURES))
-        return {f"{n}_minutes": round(s / 60, 2) for n, s in zip(MEASURES, seconds, strict=True)}
+            return None
+        return self.intensity_s.get(label, [0.0] * len(MEASURES))
+
+    def measures(self, classes: Iterable[str]) -> dict[str, float | None]:
+        """By their names, such as `office_inactive_minutes`."""
+        return {
+            f"{label}_{name}_minutes": round(seconds[place] / 60, 2) if seconds else None
+            for label in classes
+            for seconds in [self.seconds(label)]
+            for place, name in enumerate(MEASURES)
+        }
 
     def row(self, device_id: str, classes: Sequence[str]) -> DayRow:
         """As `predict --summary` and the study's export give it. New columns go last."""
@@ -114,11 +127,7 @@ class DayTotals:
             "coverage": round(self.coverage, 3),
             **{f"{name}_hours_expected": _hours(self.expected_s.get(name, 0)) for name in classes},
             "valid": self.valid,
-            **{
-                f"{name}_{measure}": minutes
-                for name in classes
-                for measure, minutes in self.minutes(name).items()
-            },
+            **self.measures(classes),
             "sampled": None if self.sampled is None else round(self.sampled, 3),
             "warnings": sorted(self.warnings),
         }
@@ -209,7 +218,7 @@ def summarise(
         rows = seconds_by_intensity(with_epochs, np.array([s[2:] for s in spans]), cut_points)
         for (day, label, _, _), row in zip(spans, rows.tolist(), strict=True):
             if day.intensity_s is not None:
-                before = day.intensity_s.get(label, [0.0] * len(row))
+                before = day.seconds(label) or []
                 day.intensity_s[label] = [sum(pair) for pair in zip(before, row, strict=True)]
     return list(with_empty_days(days[today] for today in sorted(days)))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,13 @@ class IntensityCutPoints:
                 f"--inactive-below {self.inactive_below:g} and --mvpa-from {self.mvpa_from:g} "
                 "are no cut points; give counts per minute above 0, the lower one first"
             )
+
+    def changed(self, inactive_below: float | None, mvpa_from: float | None) -> Self:
+        """With those of the two that are given."""
+        return type(self)(
+            self.inactive_below if inactive_below is None else inactive_below,
+            self.mvpa_from if mvpa_from is None else mvpa_from,
+        )
 
 
 MONTOYE = IntensityCutPoints()
