@@ -1,32 +1,58 @@
-import json
 import os
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from sqlalchemy import delete, update
 
-from tests.support.dashboard import NOW
+from tests.support.dashboard import FedStore
 from tests.support.needs import need_program
+from tests.support.postgres import Postgres
 from wristflow.cluster.topics import ensure_topics
-from wristflow.dashboard.records import Record
-from wristflow.dashboard.store import Store
+from wristflow.dashboard.store import tables
 
-
-class FedStore(Store):
-    def feed(self, source, *messages, arrived=NOW):
-        values = [
-            json.dumps(each).encode() if isinstance(each, dict) else each for each in messages
-        ]
-        return self.apply([Record(source, value, arrived) for value in values], NOW)
+DATABASES = ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)]
 
 
 @pytest.fixture(scope="session")
-def new_store():
-    return FedStore
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session", params=DATABASES)
+def new_database(request, tmp_path_factory):
+    """Makes an empty database and gives its URL. Whatever uses it runs on both kinds."""
+    if request.param == "sqlite":
+        return lambda: f"sqlite:///{tmp_path_factory.mktemp('database')}/study.db"
+    return request.getfixturevalue("postgres").new_database
+
+
+@pytest.fixture(scope="session")
+def new_store(new_database):
+    """Makes an empty store. Emptying one database is far quicker than making another."""
+    url = new_database()
+    stores = [FedStore(url=url)]
+    with stores[0].reading() as tx:
+        first_state = tx.state
+
+    def make(**settings):
+        with stores[0].database.transaction(writing=True) as connection:
+            for table in tables.metadata.sorted_tables:
+                empty = (
+                    update(table).values(first_state) if table is tables.state else delete(table)
+                )
+                connection.execute(empty)
+        stores.pop().close()
+        stores.append(FedStore(url=url, **settings))
+        return stores[0]
+
+    yield make
+    stores.pop().close()
 
 
 @pytest.fixture
-def store():
-    return FedStore()
+def store(new_store):
+    return new_store()
 
 
 @pytest.fixture

@@ -13,13 +13,21 @@ from aiohttp.test_utils import TestClient, TestServer
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
-from tests.support.dashboard import HOUR, NOW, at, dead_letter, forgotten, prediction, window
+from tests.support.dashboard import (
+    HOUR,
+    FedStore,
+    at,
+    dead_letter,
+    diary,
+    forgotten,
+    prediction,
+    window,
+)
+from wristflow.cluster.settings import Cluster
 from wristflow.dashboard import limits, service
-from wristflow.dashboard.access import Access
-from wristflow.dashboard.app import make_app
-from wristflow.dashboard.catalogue import Catalogue
-from wristflow.dashboard.records import Record
-from wristflow.dashboard.store import Store
+from wristflow.dashboard.api.access import DashboardAccess
+from wristflow.dashboard.api.app import make_app
+from wristflow.dashboard.catalogue import ModelCatalogue
 
 NINE = at("2026-03-02T09:00Z")
 TOKEN = "a-token-made-up-for-this-test"
@@ -35,7 +43,8 @@ def in_a_loop(test):
 
 class Client(TestClient):
     async def feed(self, source, *messages):
-        await self.service.apply([Record(source, json.dumps(m).encode(), NOW) for m in messages])
+        batch = await self.service.run(lambda store: store.batch(source, *messages))
+        await self.service.apply(batch)
 
     async def table(self, route, device_id):
         answer = await self.get(f"/api/v1/{route}", params={"device_id": device_id})
@@ -43,10 +52,13 @@ class Client(TestClient):
 
 
 @asynccontextmanager
-async def serving(token=None, share_read=1.0):
-    with closing(service.Service(Store, Catalogue(), "b:1", "p", lambda: NOW)) as fed:
-        fed.note_position(share_read)
-        async with Client(TestServer(make_app(fed, Access("127.0.0.1", token)))) as client:
+async def serving(token=None, share_read=1.0, brokers="127.0.0.1:1"):
+    store = FedStore()
+    store.close()  # The service opens it again, on its own thread.
+    with closing(service.DashboardService(store, ModelCatalogue(), Cluster(brokers))) as fed:
+        await fed.run(FedStore.open)
+        await fed.note_position(share_read)
+        async with Client(TestServer(make_app(fed, DashboardAccess("127.0.0.1", token)))) as client:
             client.service = fed
             yield client
             fed.hub.close()
@@ -68,7 +80,7 @@ async def test_every_answer_and_event_fits_the_openapi_document():
             Draft202012Validator(schema | {"components": document["components"]}).validate(value)
 
         stream = await client.get("/api/v1/events")
-        await client.feed("windows", window("w1", NINE))
+        await client.feed("windows", window("w1", NINE, epochs=[1] * 60))
         await client.feed("predictions", prediction("w1", NINE), forgotten("w2"))
         await client.feed("dead_letters", dead_letter("w1", 1))
         events = document["paths"].pop("/api/v1/events")["get"]["x-events"]
@@ -78,7 +90,9 @@ async def test_every_answer_and_event_fits_the_openapi_document():
             assert name == expected
             check(events[name], data)
 
-        assert len(document["paths"]) == 8
+        await client.feed("diaries", diary("w1", NINE, 1))
+        assert "post" in document["paths"].pop("/api/v1/diary")
+        assert len(document["paths"]) == 12
         for path, item in document["paths"].items():
             needed = [each["name"] for each in item["get"]["parameters"] if each["required"]]
             values = {name: {"device_id": "w1", "start": NINE}[name] for name in needed}
@@ -114,14 +128,14 @@ async def test_a_bad_question_gets_one_line_that_names_the_fault(path, status, n
 
 @in_a_loop
 async def test_nothing_is_served_or_streamed_before_the_topics_are_read(monkeypatch):
-    monkeypatch.setattr(service, "_REBUILD_PATIENCE_S", 0.01)
+    monkeypatch.setattr(service, "_CATCH_UP_PATIENCE_S", 0.01)
     async with serving(share_read=0.5) as client:
         stream = await client.get("/api/v1/events")
         await client.feed("predictions", prediction("withdrew", NINE))
         paths = ["/healthz", "/readyz", "/api/v1/devices", "/api/v1/days.csv?device_id=withdrew"]
         assert [(await client.get(path)).status for path in paths] == [200, 503, 503, 503]
         await client.feed("predictions", forgotten("withdrew"))
-        client.service.note_position(1.0)
+        await client.service.note_position(1.0)
         assert [(await client.get(path)).status for path in paths] == [200, 200, 200, 404]
         await client.feed("predictions", prediction("w2", NINE))
         events = [await next_event(stream) for _ in range(3)]
@@ -152,6 +166,7 @@ async def test_with_a_token_every_route_but_health_needs_it():
             for wrong in {}, {"Authorization": "Bearer é"}, {"Authorization": f"Bearer {TOKEN}x"}:
                 assert (await client.get(path, headers=wrong)).status == 401, path
         assert [(await client.get(path)).status for path in ("/healthz", "/readyz")] == [200, 200]
+        assert (await client.post("/api/v1/diary", json=ENTRY)).status == 401
         assert (await client.post("/sign-in", data="guess")).status == 401
         cookie = (await client.post("/sign-in", data=TOKEN)).headers["Set-Cookie"]
         assert "HttpOnly" in cookie
@@ -183,6 +198,74 @@ async def test_a_formula_stays_text_in_the_exports(name):
         for route in "predictions.csv", "days.csv":
             [row] = await client.table(route, name)
             assert row["device_id"] == row["label"] == f"'{name}"
+        [row] = await client.table("study.csv", name)
+        assert (row["device_id"], row[f"'{name}_hours"]) == (f"'{name}", "1.0")
+
+
+@in_a_loop
+async def test_a_correction_reaches_the_stream_and_the_exports_and_an_outdated_one_neither():
+    late = {"correction": 9, "sampled": 0.5, "warnings": ["bursts", "low_rate"]}
+    async with serving() as client:
+        await client.feed("predictions", prediction("w1", NINE))
+        stream = await client.get("/api/v1/events")
+        await client.feed(
+            "predictions",
+            prediction("w1", NINE, "not_office", **late),
+            prediction("w1", NINE, correction=8),
+            prediction("w2", NINE),
+        )
+        await client.feed("windows", window("w1", NINE, correction=9, epochs=[3_000] * 60))
+        events = [(await next_event(stream))[1] for _ in range(3)][1:]
+        assert [(e["device_id"], e["correction"]) for e in events] == [("w1", 9), ("w2", 0)]
+        [row] = await client.table("predictions.csv", "w1")
+        assert list(row.values())[-3:] == ["9", "0.5", "bursts low_rate"]
+        [row] = await client.table("days.csv", "w1")
+        assert (row["label"], row["light_minutes"], row["valid"]) == ("not_office", "60.0", "false")
+        [row] = await client.table("study.csv", "w1")
+        assert (row["office_hours"], row["office_hours_expected"]) == ("0.0", "0.1")
+        assert (row["not_office_light_minutes"], row["warnings"]) == ("60.0", "bursts low_rate")
+
+
+@in_a_loop
+async def test_the_study_export_has_a_row_for_each_device_and_day():
+    names = [*(f"w{number}" for number in range(60)), "zoë"]
+    async with serving() as client:
+        for start in NINE - 48 * HOUR, NINE:
+            await client.feed("predictions", *(prediction(name, start) for name in names))
+        body = await (await client.get("/api/v1/study.csv")).read()
+    assert body.startswith(b'\xef\xbb\xbf"device_id"')
+    rows = csv.DictReader(io.StringIO(body.decode("utf-8-sig")))
+    wear = [("2026-02-28", "1.0"), ("2026-03-01", "0.0"), ("2026-03-02", "1.0")]
+    assert [(row["device_id"], row["date"], row["wear_hours"]) for row in rows] == [
+        (name, *day) for name in names for day in wear
+    ]
+
+
+ENTRY = diary("w1", NINE, 1)
+
+
+@pytest.mark.parametrize(
+    ("headers", "body", "status", "told"),
+    [
+        ({"Origin": "https://other.example"}, ENTRY, 403, "another site"),
+        ({"Origin": "http://127.0.0.1:1"}, ENTRY, 403, "another site"),
+        ({"Origin": "null"}, ENTRY, 403, "another site"),
+        ({"Sec-Fetch-Site": "same-site"}, ENTRY, 403, "another site"),
+        ({"Content-Type": "text/plain"}, ENTRY, 415, "application/json"),
+        ({}, ENTRY | {"end": ENTRY["start"]}, 400, "end is not after start"),
+        ({}, ENTRY | {"start": "2026-03-02T09:00"}, 400, "offset"),
+        ({}, forgotten("w1"), 400, "no diary entry"),
+        ({}, ENTRY | {"label": "x" * 5_000}, 413, "too large"),
+        ({"Sec-Fetch-Site": "same-origin"}, ENTRY, 503, "not saved"),
+    ],
+)
+@in_a_loop
+async def test_a_diary_entry_that_is_not_saved_is_told_why(
+    headers, body, status, told, absent_broker
+):
+    async with serving(brokers=absent_broker) as client:
+        answer = await client.post("/api/v1/diary", json=body, headers=headers)
+        assert (answer.status, told in (await answer.json())["error"]) == (status, True)
 
 
 async def stalled_stream(client):

@@ -10,7 +10,7 @@ from kafka import KafkaProducer
 
 from tests.support.cli import wristflow
 from tests.support.dashboard import prediction, running_dashboard, this_hour
-from wristflow.dashboard.access import Access
+from wristflow.dashboard.api.access import DashboardAccess
 from wristflow.errors import WristflowError
 
 
@@ -18,8 +18,8 @@ from wristflow.errors import WristflowError
 @pytest.mark.parametrize("token", [None, ""])
 def test_any_address_but_loopback_needs_a_token(host, token):
     with pytest.raises(WristflowError, match="needs a token"):
-        Access(host, token)
-    assert Access(host, "a-token-made-up-for-this-test").needs_token
+        DashboardAccess(host, token)
+    assert DashboardAccess(host, "a-token-made-up-for-this-test").needs_token
 
 
 @pytest.mark.parametrize(

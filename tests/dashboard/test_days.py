@@ -4,13 +4,13 @@ from datetime import date
 
 import pytest
 
-from tests.support.dashboard import HOUR, NOW, at, prediction
-from wristflow.dashboard.days import device_days
-from wristflow.dashboard.questions import DaysQuestion
+from tests.support.dashboard import HOUR, at, diary, prediction, window
+from wristflow.dashboard.api.days import device_days
+from wristflow.dashboard.api.queries import DaysQuery
 
 
 def ask(store, **question):
-    return device_days(store, DaysQuestion(device_id="w1", **question), NOW)
+    return store.ask(device_days, DaysQuery(device_id="w1", **question))
 
 
 def hourly(store, first, hours, timezone):
@@ -89,3 +89,76 @@ def test_paging_jumps_the_years_between_two_recordings(store):
     oldest = ask(store, days=3, until=newest.earlier)
     assert [day.date.day for day in oldest.days] == [2, 1]
     assert (oldest.earlier, oldest.later) == (None, date(2026, 2, 2))
+
+
+def test_expected_hours_stand_beside_the_labelled_ones(store):
+    nine = at("2026-03-02T09:00Z")
+    unsure = {"probabilities": {"office": 0.3, "not_office": 0.7}}
+    store.feed(
+        "predictions",
+        *(prediction("w1", nine + n * HOUR, "office", **unsure) for n in range(4)),
+        prediction("w1", nine + 4 * HOUR, "office", final=False, coverage=0.5, **unsure),
+    )
+    [day] = ask(store).days
+    assert (day.hours, day.provisional_hours) == ({"office": 4}, {"office": 0.5})
+    assert day.hours_expected == pytest.approx({"office": 1.2, "not_office": 2.8})
+    assert day.provisional_hours_expected["office"] == pytest.approx(0.15)
+    assert [cell.probability for cell in day.cells] == [0.3] * 5
+
+
+def test_a_correction_changes_the_days_totals_and_its_measures(store):
+    nine = at("2026-03-02T09:00Z")
+    store.feed("predictions", prediction("w1", nine, sampled=0.5, warnings=["bursts", "new"]))
+    store.feed("windows", window("w1", nine, epochs=[0] * 60))
+    answer = ask(store)
+    [day] = answer.days
+    assert (day.hours, day.office_prolonged_minutes) == ({"office": 1}, 60)
+    assert (day.sampled, day.warnings) == (0.5 / 24, ["bursts", "new"])
+    assert "sensor's own times" in answer.warnings[0].remedy
+
+    store.feed("predictions", prediction("w1", nine, "not_office", correction=7, sampled=1))
+    [day] = ask(store).days
+    assert (day.hours, day.not_office_mvpa_minutes) == ({"not_office": 1}, None)
+    store.feed("windows", window("w1", nine, correction=7, epochs=[5_000] * 60))
+    [day] = ask(store).days
+    assert (day.not_office_mvpa_minutes, day.office_inactive_minutes, day.warnings) == (60, 0, [])
+
+
+def test_results_of_release_0_1_have_no_measures_and_no_movement(store):
+    hourly(store, "2026-02-02T00:00Z", 24, None)
+    store.feed("windows", window("w1", at("2026-02-02T00:00Z")))
+    [day] = ask(store).days
+    assert (day.office_inactive_minutes, day.movement, day.sampled) == (None, None, None)
+    assert (day.wear_hours, day.valid) == (24, True)
+
+
+@pytest.mark.parametrize(
+    ("epochs", "minutes"),
+    [
+        ([None, *range(1, 60)], [None, *range(1, 60)]),
+        ([10, 30, None, 50] * 30, [20, 50] * 30),
+        ([100, 200], [100] * 30 + [200] * 30),
+    ],
+)
+def test_movement_lies_on_the_wall_clock_minute_by_minute(store, epochs, minutes):
+    start, india = at("2026-02-02T18:00Z"), {"timezone": "Asia/Kolkata"}  # 23:30 to 00:30
+    store.feed("windows", window("w1", start, epochs=epochs, **india))
+    store.feed("predictions", prediction("w1", start, **india))
+    second, first = ask(store).days
+    assert first.movement + second.movement == [None] * 1410 + minutes + [None] * 1410
+
+
+def test_a_traveller_keeps_each_days_own_clock(store):
+    hourly(store, "2026-02-02T14:00Z", 1, "America/New_York")
+    hourly(store, "2026-02-04T00:00Z", 1, "Asia/Tokyo")
+    tokyo, _, new_york = ask(store).days
+    assert (new_york.timezone, spans(new_york)) == ("America/New_York", [(540, 600)])
+    assert (tokyo.timezone, spans(tokyo)) == ("Asia/Tokyo", [(540, 600)])
+
+
+def test_the_diary_is_cut_at_local_midnight_and_a_later_entry_wins(store):
+    hourly(store, "2026-02-02T12:00Z", 24, "Europe/Madrid")
+    eight = at("2026-02-02T20:00+01:00")
+    store.feed("diaries", diary("w1", eight, 6, "night shift"), diary("w1", eight + HOUR, 1, None))
+    shown = [[(c.from_minute, c.to_minute) for c in day.diary] for day in ask(store).days]
+    assert shown == [[(0, 120)], [(1200, 1260), (1320, 1440)]]

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.dashboard import HOUR, NOW, at, prediction
-from wristflow.dashboard.fleet import fleet
-from wristflow.dashboard.questions import FleetQuestion
+from wristflow.dashboard.api.fleet import fleet
+from wristflow.dashboard.api.queries import FleetQuery
 from wristflow.simulator.wearers import Wearer
 
 TEN = at("2026-03-02T10:00Z")
@@ -12,7 +12,8 @@ OPEN = {"final": False, "revision": 20, "coverage": 1 / 3}
 
 
 def ask(store, now=NOW, **question):
-    return fleet(store, FleetQuestion(**question), now)
+    store.now = now
+    return store.ask(fleet, FleetQuery(**question))
 
 
 def ids(store, **question):

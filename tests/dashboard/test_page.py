@@ -13,6 +13,7 @@ from tests.support.dashboard import (
     HOUR,
     at,
     dead_letter,
+    diary,
     forgotten,
     prediction,
     running_dashboard,
@@ -20,13 +21,15 @@ from tests.support.dashboard import (
     this_hour,
     window,
 )
-from tests.support.kafka import fresh_cluster, produce
+from tests.support.kafka import consume, fresh_cluster, produce
 from tests.support.needs import need_program
 from wristflow.cluster.topics import ensure_topics
+from wristflow.errors import REMEDIES, WARNING_REMEDIES
 from wristflow.model.bundle import load_model
 
 MONDAY = at("2026-02-02T00:00+01:00")
 MARKUP = '=1+1,"<img src=x onerror=alert(1)>/../?a=b&c#%00\u202e' + "w" * 150
+EPOCHS = [0] * 40 + [12_000] * 20
 OPEN = {"final": False, "revision": 20, "coverage": 1 / 3}
 
 
@@ -43,7 +46,7 @@ def filled(broker, office):
     labels = ["not_worn"] * 2 + ["not_office"] * 7 + ["office"] * 5 + ["low_coverage"]
     madrid = {"timezone": "Europe/Madrid", "model": office.identity}
     day = [prediction("sim-ana", MONDAY + n * HOUR, one, **madrid) for n, one in enumerate(labels)]
-    day.append(prediction("sim-ana", MONDAY + 15 * HOUR, **madrid | OPEN))
+    day.append(prediction("sim-ana", MONDAY + 15 * HOUR, **madrid | OPEN, warnings=["bursts"]))
     for topic in cluster.topics.predictions, cluster.topics.windows, cluster.topics.dead_letters:
         produce(cluster, topic, [(b"k", b"\xff junk"), (b"k", None)])
     send(
@@ -51,9 +54,16 @@ def filled(broker, office):
     )
     send(cluster, "predictions", [*day, prediction(MARKUP, MONDAY, **madrid)])
     like_office = office.metadata.typical["office"].model_dump()
-    send(cluster, "windows", [window("sim-ana", MONDAY + 9 * HOUR, scrts=like_office)])
+    send(
+        cluster, "windows", [window("sim-ana", MONDAY + 9 * HOUR, scrts=like_office, epochs=EPOCHS)]
+    )
+    send(
+        cluster,
+        "diaries",
+        [diary(MARKUP, MONDAY, 1, "<img src=x>"), diary("sim-ana", MONDAY + 9 * HOUR, 2)],
+    )
     send(cluster, "dead_letters", [dead_letter(MARKUP, 1, "late", detail=MARKUP)])
-    # A header name that is not UTF-8 stops aiokafka: once in mid-log, and once at a log's end.
+    # A header name that is not UTF-8 would stop aiokafka: once in mid-log, and once at a log's end.
     for topic in cluster.topics.predictions, cluster.topics.windows:
         kcat = [need_program("kcat"), "-P", "-b", broker, "-t", topic, "-k", "k", "-H", b"\xff=1"]
         subprocess.run([*kcat, "-p", "0"], input=b"junk\n" * 3, check=True, timeout=120)
@@ -70,7 +80,7 @@ def names(page):
 def test_one_device_is_found_among_ten_thousand(page, filled):
     page.goto(filled.url)
     expect(page.get_by_text("10,000 devices, 1 of them simulated")).to_be_visible()
-    expect(page.get_by_text("6 unreadable records skipped")).to_be_visible()
+    expect(page.get_by_text("12 unreadable records skipped")).to_be_visible()
     expect(names(page)).to_have_count(50)
     page.get_by_role("link", name="Next").click()
     expect(page.get_by_text("51–100 of 10,000")).to_be_visible()
@@ -103,9 +113,9 @@ def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_why(page, filled, off
     page.keyboard.press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text("sim-ana Simulated")
     monday = page.get_by_role("group", name="Mon 2 Feb 2026")
-    expect(monday.locator(".amount")).to_have_text("5 h +20 min")
+    expect(monday.locator(".amount")).to_have_text("4.8 h +17 min")
     provisional = monday.get_by_role("link", name="15:00–16:00: Office, provisional")
-    final = monday.get_by_role("link", name="09:00–10:00: Office", exact=True)
+    final = monday.get_by_role("link", name="09:00–10:00: Office. Probability of office: 83%")
     expect(provisional).to_have_css("background-image", re.compile("repeating"))
     expect(final).to_have_css("background-image", "none")
 
@@ -127,11 +137,88 @@ def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_why(page, filled, off
             assert percents == pytest.approx([100 * share for share in shares], abs=1)
 
 
+def test_the_study_leads_from_a_warning_to_the_devices_movement_and_diary(page, filled):
+    page.goto(f"{filled.url}#/study")
+    expect(page.locator(".study tbody tr")).to_have_count(50)
+    expect(page.locator(".cause h2")).to_have_text(
+        ["Silent 10,000", "Warning bursts 1", "Refused late 1"]
+    )
+    ana = page.get_by_role("row", name="sim-ana")
+    expect(ana.get_by_role("img").last).to_have_accessible_name("13 h worn, not valid")
+    page.locator(".cause", has_text=WARNING_REMEDIES["bursts"]).get_by_role("link").click()
+
+    expect(page.get_by_role("list", name="Warnings")).to_contain_text(WARNING_REMEDIES["bursts"])
+    expect(page.locator(".tile").first).to_have_text("Office, expected4.8 h5 h labelled")
+    expect(page.get_by_role("img", name="Diary, 09:00–11:00: Office")).to_be_visible()
+    inked = page.locator(".trace path").evaluate(
+        "path => [570, 590, 610].map(x => path.isPointInFill(new DOMPoint(x, 5)))"
+    )
+    assert inked == [False, True, False]
+    shades = page.locator(".track .shaded").evaluate_all(
+        "cells => cells.map(cell => +cell.style.getPropertyValue('--share'))"
+    )
+    assert shades == pytest.approx([0.1] * 7 + [0.83] * 6)
+
+    page.get_by_role("link", name="Accuracy").click()
+    page.get_by_role("link", name="office@").click()
+    expect(page.locator(".finding")).to_contain_text(re.compile("too little", re.IGNORECASE))
+
+
+def test_a_diary_is_written_by_mouse_keyboard_and_touch(page, topics):
+    day = [prediction("w1", MONDAY + n * HOUR, timezone="Europe/Madrid") for n in range(24)]
+    send(topics, "predictions", day)
+    editor, entries = page.get_by_role("region", name="Diary entry"), page.locator(".lane .entry")
+
+    def point(hour):
+        page.locator(".track").scroll_into_view_if_needed()
+        box = page.locator(".track").bounding_box()
+        return {"x": box["x"] + box["width"] * hour / 24, "y": box["y"] + box["height"] / 2}
+
+    with running_dashboard(topics) as dashboard:
+        page.goto(f"{dashboard.url}#/device?id=w1")
+        page.mouse.move(**point(12.5))
+        page.mouse.down()
+        page.mouse.move(**point(9.5), steps=4)
+        page.mouse.up()
+        editor.get_by_role("button", name="Office", exact=True).click()
+        expect(entries).to_have_accessible_name("Diary, 09:00–13:00: Office")
+
+        page.get_by_role("link", name="14:00–15:00").focus()
+        for key in "Shift+ArrowRight", "Enter", "Tab", "Tab":
+            page.keyboard.press(key)
+        page.keyboard.type("gym\n")
+        expect(entries).to_have_text(["Office", "Gym"])
+        expect(page.get_by_role("link", name="15:00–16:00")).to_be_focused()
+
+        page.set_viewport_size({"width": 360, "height": 800})
+        screen = page.context.new_cdp_session(page)
+        screen.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
+        for kind, hours in ("Start", [8.5]), ("Move", [10.5]), ("Move", [13.5]), ("End", []):
+            touch = {"type": f"touch{kind}", "touchPoints": [point(hour) for hour in hours]}
+            screen.send("Input.dispatchTouchEvent", touch)
+        expect(editor.get_by_label("To", exact=True)).to_have_value("14:00")
+        results = Axe().run(page)
+        assert results.violations_count == 0, results.generate_report()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        editor.get_by_role("button", name="Clear").click()
+        expect(entries).to_have_text(["Gym"])
+
+    written = [json.loads(record.value) for record in consume(topics, topics.topics.diaries)]
+    assert [(at(e["start"]) - MONDAY, at(e["end"]) - MONDAY, e["label"]) for e in written] == [
+        (9 * HOUR, 13 * HOUR, "office"),
+        (14 * HOUR, 16 * HOUR, "gym"),
+        (8 * HOUR, 14 * HOUR, None),
+    ]
+
+
 def test_markup_in_an_id_stays_text_on_every_page_and_in_the_export(page, filled):
     def shows_it_as_text(times):
         expect(page.locator("main bdi", has_text="onerror")).to_have_text([MARKUP] * times)
         expect(page.locator("main img")).to_have_count(0)
 
+    page.goto(f"{filled.url}#/study?search=onerror")
+    expect(page.locator(".study bdi")).to_have_text([MARKUP])
+    expect(page.locator("main img")).to_have_count(0)
     page.goto(filled.url)
     shows_it_as_text(1)
     page.locator("tbody a").first.click()
@@ -146,11 +233,13 @@ def test_markup_in_an_id_stays_text_on_every_page_and_in_the_export(page, filled
     page.go_back()
     page.get_by_role("link", name="1 dead letter").click()
     shows_it_as_text(3)
-    expect(page.get_by_text("Send each device's data oldest first.")).to_be_visible()
+    expect(page.get_by_text(REMEDIES["late"])).to_be_visible()
 
 
 @pytest.mark.parametrize(("scheme", "width"), [("light", 1280), ("dark", 340)])
-def test_every_page_is_accessible_fits_the_screen_and_stays_at_home(page, filled, scheme, width):
+def test_every_page_is_accessible_fits_the_screen_and_stays_at_home(
+    page, filled, office, scheme, width
+):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     page.emulate_media(color_scheme=scheme)
@@ -159,6 +248,8 @@ def test_every_page_is_accessible_fits_the_screen_and_stays_at_home(page, filled
         ("?search=a", ".fleet"),
         ("device?id=sim-ana", ".calendar"),
         (f"window?id=sim-ana&start={MONDAY + 9 * HOUR}", ".pictures"),
+        ("study?search=a", ".study"),
+        (f"accuracy?model={office.identity}", ".figures >> nth=0"),
         ("dead-letters", ".letters"),
     ]:
         page.goto(f"{filled.url}#/{address}")
@@ -204,7 +295,7 @@ def test_behind_a_token_it_follows_live_results_and_their_models_classes(page, t
             ["Walk", "Constructor", "<b>sit</b>", "Office", "Not worn", "Too little data", "Silent"]
         )
         page.get_by_role("link", name="w3").click()
-        expect(page.locator(".tile strong")).to_have_text(["10 s"] + ["0 h"] * 4)
+        expect(page.locator(".tile strong")).to_have_text(["7 s", "2 s", "1 s", "0 h", "0 h", "0"])
         send(topics, "predictions", [forgotten("w3")])
         expect(page.get_by_text("was forgotten")).to_be_visible()
         assert page.evaluate("window.neverReloaded")

@@ -3,6 +3,7 @@
 import subprocess
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.cli import wristflow
@@ -50,6 +51,7 @@ def test_from_the_first_sample_to_a_wearer_who_withdraws(page, cluster, workers)
         expect(names).to_have_text(["stays"])
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_broker_outlasts_it_and_starts_afresh_on_a_new_one(page):
     [port] = free_ports(1)
     cluster = fresh_cluster(f"127.0.0.1:{port}", partitions=1)

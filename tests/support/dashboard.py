@@ -1,6 +1,7 @@
 """Runs `wristflow dashboard` as a user would, and writes the results that it reads."""
 
 import json
+import math
 import subprocess
 import tempfile
 import time
@@ -9,10 +10,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import requests
+from sqlalchemy import func, select
 
 from tests.support.cli import COMMAND
 from tests.support.kafka import environment, produce
 from tests.support.workers import wait_until
+from wristflow.dashboard.records import FeedBatch, FeedRecord
+from wristflow.dashboard.store.store import Store, StoreSettings
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.dead_letters import DeadLetter
 
@@ -73,6 +77,16 @@ def forgotten(device_id):
     return {"type": "forgotten", "device_id": device_id}
 
 
+def diary(device_id, start, hours, label="office"):
+    ends = _result(device_id, start, hours * HOUR)
+    return {
+        "device_id": device_id,
+        "start": ends["window_start"],
+        "end": ends["window_end"],
+        "label": label,
+    }
+
+
 def dead_letter(key, offset, reason="not_json", value=b"{", detail="the value is cut off"):
     refusal = Refusal(Reason.NOT_JSON, detail)
     letter = DeadLetter.of(refusal, "samples", 0, offset, key and key.encode(), value)
@@ -87,9 +101,42 @@ def send(cluster, topic, messages):
     produce(cluster, getattr(cluster.topics, topic), records, linger_ms=20)
 
 
+class FedStore(Store):
+    """A store whose feed is the test: each source is one partition, and the time is `now`."""
+
+    def __init__(self, **settings):
+        super().__init__(StoreSettings(**settings), lambda: self.now)
+        self.now = NOW
+        self.open()
+
+    def batch(self, source, *messages, arrived=NOW, forget=None):
+        place = (source, 0)
+        saved = self.begin_at({place: 0}, {})
+        first = saved.offsets[place]
+        values = [json.dumps(m).encode() if isinstance(m, dict) else m for m in messages]
+        times = round(arrived * 1000), forget and round(forget * 1000)
+        records = [
+            FeedRecord(source, place, offset, times[0], None, value, times[1])
+            for offset, value in enumerate(values, first)
+        ]
+        return FeedBatch(records, saved.generation, {place: first}, {place: first + len(records)})
+
+    def feed(self, source, *messages, **times):
+        return self.apply(self.batch(source, *messages, **times))
+
+    def ask(self, answer, *arguments):
+        self.sum_days(math.inf)
+        with self.reading() as tx:
+            return answer(tx, *arguments)
+
+    def count(self, table):
+        return self.ask(lambda tx: tx.value(select(func.count()).select_from(table)))
+
+
 class Dashboard:
-    def __init__(self, url, pid, log):
-        self.url, self.pid, self._log = url, pid, log
+    def __init__(self, url, process, log):
+        self.url, self.pid, self._process, self._log = url, process.pid, process, log
+        self.was_killed = False
         self.http = requests.Session()
         self.http.trust_env = False
 
@@ -100,6 +147,11 @@ class Dashboard:
         answer = self.get(f"api/v1/{route}", params=question)
         assert answer.status_code == 200, answer.text
         return answer.json()
+
+    def kill(self):
+        self.was_killed = True
+        self._process.kill()
+        self._process.wait(60)
 
     def device_ids(self):
         return [device["device_id"] for device in self.ask("devices")["devices"]]
@@ -127,14 +179,14 @@ def running_dashboard(cluster, *flags, ready=True):
     ):
         try:
             address = process.stdout.readline().removeprefix("Dashboard: ").strip()
-            dashboard = Dashboard(address, process.pid, log)
+            dashboard = Dashboard(address, process, log)
             assert address.startswith("http://127.0.0.1:"), dashboard.log
             if ready:
                 dashboard.wait_until_ready()
             with dashboard.http:
                 yield dashboard
             process.terminate()
-            assert process.wait(60) == 0, dashboard.log
+            assert process.wait(60) == 0 or dashboard.was_killed, dashboard.log
             assert "Traceback" not in dashboard.log, dashboard.log
         finally:
             process.kill()

@@ -3,11 +3,11 @@
 import logging
 import secrets
 from contextlib import closing
-from functools import partial
 from typing import Annotated
 
 import typer
 
+from wristflow.cli.cut_points import InactiveBelow, MvpaFrom
 from wristflow.cli.kafka_options import with_cluster
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
@@ -36,10 +36,25 @@ def dashboard(
         int,
         typer.Option(min=1, max=10**9, help="Seconds without a result until a device is silent."),
     ] = limits.DEFAULT_SILENT_AFTER_S,
+    database: Annotated[
+        str | None,
+        typer.Option(help="Keep results in sqlite:///FILE or postgresql://USER@HOST/NAME."),
+    ] = None,
+    keep_days: Annotated[
+        int | None,
+        typer.Option(min=1, max=10_000, help="Erase results and diaries of days before so many."),
+    ] = None,
     max_windows: Annotated[
-        int,
-        typer.Option(min=1, max=10**12, help="Kept on disk. The longest histories are cut first."),
-    ] = limits.DEFAULT_MAX_WINDOWS,
+        int | None,
+        typer.Option(
+            min=1,
+            max=10**12,
+            help="Kept on disk. The longest histories are cut first. "
+            f"Default: {limits.DEFAULT_MAX_WINDOWS:,}, or with --database no limit.",
+        ),
+    ] = None,
+    inactive_below: InactiveBelow = None,
+    mvpa_from: MvpaFrom = None,
     replay_days: Annotated[
         int | None,
         typer.Option(
@@ -47,27 +62,34 @@ def dashboard(
         ),
     ] = None,
 ) -> None:
-    """Serve the web page: the fleet, each device's days, and why each label was given."""
+    """Serve the web page, and keep a study's results: the fleet, days, wear and diaries."""
     with until_stopped():
-        from wristflow.dashboard.access import Access
+        from wristflow.dashboard.api.access import DashboardAccess
 
         _log_to_stderr()
         if make_token and not token:
             token = secrets.token_hex(24)
             logging.getLogger(__name__).info("token: %s", token)
-        access = Access(host, token)  # Refuses before the slow imports.
+        access = DashboardAccess(host, token)  # Refuses before the slow imports.
 
-        from wristflow.dashboard.catalogue import Catalogue
-        from wristflow.dashboard.feed import Feed
-        from wristflow.dashboard.server import run, serve
-        from wristflow.dashboard.service import Service
-        from wristflow.dashboard.store import Store
+        from wristflow.dashboard.catalogue import ModelCatalogue
+        from wristflow.dashboard.server import serve
+        from wristflow.dashboard.service import DashboardService
+        from wristflow.dashboard.store.store import Store, StoreSettings
         from wristflow.model.bundle import load_model
+        from wristflow.runtime.http import run_until_signalled
 
-        catalogue = Catalogue(load_model(model) if model else None)
-        new_store = partial(Store, max_windows, silent_after)
-        with closing(Service(new_store, catalogue, cluster.brokers, cluster.prefix)) as service:
-            run(serve(Feed(cluster, service, replay_days), service, access, port, _announce))
+        settings = StoreSettings(
+            url=database or None,
+            max_windows=max_windows or (None if database else limits.DEFAULT_MAX_WINDOWS),
+            keep_days=keep_days,
+            silent_after_s=silent_after,
+            inactive_below=inactive_below,
+            mvpa_from=mvpa_from,
+        )
+        catalogue = ModelCatalogue(load_model(model) if model else None)
+        with closing(DashboardService(Store(settings), catalogue, cluster)) as service:
+            run_until_signalled(serve(service, access, port, replay_days, _announce))
 
 
 def _announce(address: str) -> None:

@@ -4,14 +4,14 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 
-from wristflow.dashboard.answers import ModelInfo
+from wristflow.dashboard.api.responses import ModelInfo
 from wristflow.errors import WristflowError
 from wristflow.messages.results import Scrts
 from wristflow.model.bundle import DEFAULT_MODEL, Model, load_model, shipped_models
 from wristflow.model.metadata import Metadata
 
 
-class Catalogue:
+class ModelCatalogue:
     """The model given on the command line, and the shipped ones."""
 
     def __init__(self, given: Model | None = None) -> None:

@@ -1,7 +1,7 @@
 """What the dashboard holds and serves at most."""
 
 DEFAULT_MAX_WINDOWS = 5_000_000
-"""Windows on disk, over all devices. Each device keeps its newest, whatever the limit."""
+"""In the temporary file, over all devices. A database has no such limit unless one is set."""
 
 DEFAULT_SILENT_AFTER_S = 900
 """Three provisional results in a row have failed to come."""
@@ -21,9 +21,6 @@ STUCK_STORE_S = 30.0
 MAX_PAGE = 500
 MAX_DAYS = 62
 
-MAX_RESULT_BYTES = 64 * 2**10
-"""A prediction is a few hundred bytes, and one with a hundred classes a few thousand."""
-
-MAX_NAME_CHARS = 256
-MAX_STATES = 64
-MAX_WINDOW_S = 86_400
+MAX_SCORED_PEOPLE = 500
+MAX_SCORED_WINDOWS = 200_000
+"""Beyond either, the model is scored on a random sample of the people with diaries."""

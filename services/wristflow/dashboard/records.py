@@ -1,45 +1,63 @@
-"""Turns what is on the topics into messages. Anyone may write there, so nothing is assumed."""
+"""Turns what the feed reads into messages. Anyone may write to a topic, so some of it is junk."""
 
 import json
 import re
-from collections.abc import Sequence, Sized
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import msgspec
 
-from wristflow.dashboard import limits
+from wristflow.errors import Refusal
 from wristflow.messages import binary
 from wristflow.messages.dead_letters import DeadLetter
-from wristflow.messages.limits import EARLIEST_TIME, MAX_DETAIL_CHARS, MAX_ID_BYTES
-from wristflow.messages.results import (
-    PREDICTION_MESSAGES,
-    UNKNOWN,
-    WINDOW_MESSAGES,
-    Forgotten,
-    Prediction,
-    Scrts,
-    Window,
-    WindowResult,
+from wristflow.messages.diaries import DiaryEntry, decode_diary
+from wristflow.messages.limits import MAX_DETAIL_CHARS, MAX_ID_BYTES
+from wristflow.messages.results import Forgotten, Prediction, Window, WindowResult
+from wristflow.results.decoding import (
+    MAX_INTEGER,
+    MAX_NAME_CHARS,
+    MAX_WINDOW_S,
+    decode_prediction,
+    decode_window,
 )
 
-Source = Literal["predictions", "windows", "dead_letters"]
+ResultTopic = Literal["predictions", "windows", "dead_letters", "diaries"]
+Offsets = Mapping[tuple[str, int], int]
+"""By topic and partition."""
 
-_LARGEST_INTEGER = 2**53
 _NAMED_DEVICE = re.compile(rb'"device_id"\s{0,16}:\s{0,16}("(?:[^"\\]|\\.){1,1536}")')
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
-    """A Kafka record, with its timestamp in Unix seconds."""
-
-    source: Source
+class FeedRecord:
+    source: ResultTopic
+    place: tuple[str, int]
+    offset: int
+    timestamp_ms: int
+    key: bytes | None
     value: bytes | None
-    arrived: float
+    forget_ms: int | None = None
+    """On a marker: when Kafka got the request to forget."""
+
+    def arrived(self, now: float) -> float:
+        """In Unix seconds. The timestamp is its writer's word, and may be -1 or centuries ahead."""
+        return min(max(self.timestamp_ms / 1000, 0), now + MAX_WINDOW_S)
 
 
 @dataclass(frozen=True, slots=True)
-class Refused:
+class FeedBatch:
+    """All that lies between two positions."""
+
+    records: Sequence[FeedRecord]
+    generation: int
+    starts: Offsets
+    ends: Offsets
+    follows_diaries: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class RefusedRecord:
     """A dead letter without the record that it carries."""
 
     reason: str
@@ -51,7 +69,7 @@ class Refused:
     named_device: str | None
 
 
-Message = Prediction | Window | Forgotten | Refused
+FeedMessage = Prediction | Window | DiaryEntry | Forgotten | RefusedRecord
 
 
 class _Heading(msgspec.Struct):
@@ -65,13 +83,15 @@ class _Heading(msgspec.Struct):
 _HEADING = msgspec.json.Decoder(_Heading)
 
 
-def read_batch(records: Sequence[Record], now: float) -> list[tuple[Record, Message | None]]:
+def read_batch(
+    records: Sequence[FeedRecord], now: float
+) -> list[tuple[FeedRecord, FeedMessage | None]]:
     """Each record with its message, or None for junk, in order.
 
     Most of a replay is provisional results whose final one follows. Those are left out unread.
     """
-    finished: set[tuple[Source, str, str]] = set()
-    batch: list[tuple[Record, Message | None]] = []
+    finished: set[tuple[ResultTopic, str, str]] = set()
+    batch: list[tuple[FeedRecord, FeedMessage | None]] = []
     for record in reversed(records):
         heading = _heading(record)
         window = heading and (record.source, heading.device_id, heading.window_start)
@@ -79,7 +99,7 @@ def read_batch(records: Sequence[Record], now: float) -> list[tuple[Record, Mess
             continue
         try:
             message = _read(record, now)
-        except (ValueError, OverflowError):
+        except (Refusal, ValueError, OverflowError):
             message = None
         if window and isinstance(message, WindowResult) and message.final:
             finished.add(window)
@@ -87,8 +107,8 @@ def read_batch(records: Sequence[Record], now: float) -> list[tuple[Record, Mess
     return batch[::-1]
 
 
-def _heading(record: Record) -> _Heading | None:
-    if record.source == "dead_letters":
+def _heading(record: FeedRecord) -> _Heading | None:
+    if record.source not in ("predictions", "windows"):
         return None
     try:
         return _HEADING.decode(record.value or b"")
@@ -96,69 +116,24 @@ def _heading(record: Record) -> _Heading | None:
         return None
 
 
-def _read(record: Record, now: float) -> Message:
-    value = record.value or b""
+def _read(record: FeedRecord, now: float) -> FeedMessage | None:
     if record.source == "dead_letters":
-        return _refused(DeadLetter.model_validate_json(value))
-    message: Prediction | Window | Forgotten
-    if record.source == "windows":
-        message = WINDOW_MESSAGES.validate_json(value)
-    else:
-        _require(len(value) <= limits.MAX_RESULT_BYTES, "too large")
-        message = PREDICTION_MESSAGES.validate_json(value)
-    _require(0 < len(message.device_id) <= MAX_ID_BYTES, "no usable device id")
-    if isinstance(message, Prediction):
-        _check_window(message, now)
-        _check_label(message)
-    elif isinstance(message, Window):
-        _check_window(message, now)
-        _require(len(message.fingerprint) <= limits.MAX_NAME_CHARS, "an overlong fingerprint")
-        _require(message.scrts is None or _is_square(message.scrts), "a misshapen SCRTS block")
+        return _refused(DeadLetter.model_validate_json(record.value or b""))
+    if record.source == "diaries":
+        return decode_diary(record.key, record.value)
+    message = (decode_window if record.source == "windows" else decode_prediction)(record.value)
+    # A window far in the future would stay the device's newest for ever.
+    if isinstance(message, WindowResult) and message.window_start.timestamp() > now + MAX_WINDOW_S:
+        return None
     return message
 
 
-def _require(condition: bool, otherwise: str) -> None:
-    if not condition:
-        raise ValueError(otherwise)
-
-
-def _check_window(result: WindowResult, now: float) -> None:
-    start, end = result.window_start.timestamp(), result.window_end.timestamp()
-    # A window far in the future would stay the device's newest for ever.
-    _require(
-        EARLIEST_TIME - limits.MAX_WINDOW_S <= start <= now + limits.MAX_WINDOW_S,
-        "a window before 2000 or in the future",
-    )
-    _require(1 <= end - start <= limits.MAX_WINDOW_S, "a window of impossible length")
-    _require(result.revision < _LARGEST_INTEGER, "an impossible revision")
-    _require(len(result.timezone or "") <= limits.MAX_NAME_CHARS, "an overlong time zone")
-
-
-def _check_label(prediction: Prediction) -> None:
-    names = [prediction.label, prediction.model, *prediction.probabilities]
-    _require(all(0 < len(name) <= limits.MAX_NAME_CHARS for name in names), "an unusable name")
-    _require(
-        all(0 <= share <= 1.001 for share in prediction.probabilities.values()),
-        "an impossible probability",
-    )
-    _require(
-        (prediction.label == UNKNOWN) == (prediction.reason is not None),
-        "a label with a reason, or `unknown` with none",
-    )
-
-
-def _is_square(scrts: Scrts) -> bool:
-    states = len(scrts.state_probabilities)
-    rows: list[Sized] = [scrts.weights, scrts.transitions, scrts.cut_points[1:], *scrts.transitions]
-    return 0 < states <= limits.MAX_STATES and all(len(row) == states for row in rows)
-
-
-def _refused(letter: DeadLetter) -> Refused:
-    _require(0 < len(letter.reason) <= limits.MAX_NAME_CHARS, "an unusable reason")
-    _require(len(letter.topic) <= limits.MAX_NAME_CHARS, "an overlong topic")
-    _require(max(abs(letter.partition), abs(letter.offset)) < _LARGEST_INTEGER, "no such offset")
+def _refused(letter: DeadLetter) -> RefusedRecord | None:
+    names_fit = 0 < len(letter.reason) <= MAX_NAME_CHARS and len(letter.topic) <= MAX_NAME_CHARS
+    if not names_fit or max(abs(letter.partition), abs(letter.offset)) > MAX_INTEGER:
+        return None
     key = letter.key
-    return Refused(
+    return RefusedRecord(
         reason=letter.reason,
         detail=letter.detail[:MAX_DETAIL_CHARS],
         topic=letter.topic,

@@ -20,9 +20,20 @@ export function currentPage() {
 }
 
 /** Rejects with an error whose `status` is the HTTP status, or undefined if nothing answered. */
-export async function ask(path, parameters) {
-  const response = await fetch(apiUrl(path, parameters), { signal: AbortSignal.timeout(30_000) });
+async function call(url, options) {
+  const response = await fetch(url, { ...options, signal: AbortSignal.timeout(30_000) });
   const body = await response.json();
   if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
   return body;
 }
+
+export const ask = (path, parameters) => call(apiUrl(path, parameters));
+
+export const send = (path, body) =>
+  call(apiUrl(path), {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+    // Under the page's own policy a browser would give its origin as "null".
+    referrerPolicy: "same-origin",
+  });

@@ -3,14 +3,16 @@
 /** h("a.button.small", {href}, "text", child, [more]): attributes and children may be absent. */
 export function h(selector, ...rest) {
   const [tag, ...classes] = selector.split(".");
-  const element = document.createElement(tag || "div");
+  const element = ["svg", "path"].includes(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag || "div");
   const attributes = rest[0]?.constructor === Object ? rest.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
     if (value === undefined || value === null || value === false) continue;
     if (name === "class") classes.push(value);
     else set(element, name, value === true ? "" : String(value));
   }
-  if (classes.length) element.className = classes.join(" ");
+  if (classes.length) element.setAttribute("class", classes.join(" "));
   element.append(...shown(rest));
   return element;
 }

@@ -3,7 +3,7 @@
 import { ask, deviceUrl, pageUrl } from "./api.js";
 import { h } from "./dom.js";
 import { firstSteps } from "./first-steps.js";
-import { ago, chance, count, counted, percent, stamp, words } from "./format.js";
+import { ago, chance, count, percent, stamp, words } from "./format.js";
 import * as parts from "./parts.js";
 
 const PAGE = 50;
@@ -15,25 +15,17 @@ export async function fleetPage(parameters, status) {
   const { census } = fleet;
   if (census.devices === 0) return { title: "No labels yet", body: firstSteps(status) };
   const link = (changes) => pageUrl("", { ...asked, offset: 0, ...changes });
+  const summary = parts.deviceCount(census.devices, census.simulated);
+  const note = h("span.aside.threshold", parts.thresholdNote(status.model));
   const body = [
-    h(".heading", h("div", h("h1", "Fleet"), h("p.aside", summary(census)))),
+    h(".heading", h("div", h("h1", "Fleet"), h("p.aside", summary))),
     tiles(census, status.model, asked, link),
     h(
       "section.card.flush",
       { "aria-label": "Devices", "data-key": "devices" },
       h(
         "header",
-        h("input", {
-          id: "search",
-          type: "search",
-          placeholder: "Search devices",
-          "aria-label": "Search devices",
-          "aria-keyshortcuts": "/",
-          autocomplete: "off",
-          spellcheck: "false",
-          maxlength: 256,
-          value: asked.search ?? "",
-        }),
+        parts.searchBox(asked.search),
         parts.legend(
           status.model,
           fleet.devices.flatMap((device) => device.recent),
@@ -41,16 +33,10 @@ export async function fleetPage(parameters, status) {
       ),
       fleet.matches === 0
         ? h("p.none", "No device matches. ", h("a", { href: pageUrl("") }, "Show all devices"))
-        : [table(fleet.devices, status, asked, link), pager(fleet, status.model, link)],
+        : [table(fleet.devices, status, asked, link), parts.pager(fleet, PAGE, link, note)],
     ),
   ];
   return { title: "Fleet", body };
-}
-
-function summary({ devices, simulated }) {
-  const share =
-    simulated === devices ? (devices > 1 ? "all " : "") : `${count(simulated)} of them `;
-  return counted(devices, "device") + (simulated ? `, ${share}simulated` : "");
 }
 
 function tiles(census, model, asked, link) {
@@ -92,18 +78,7 @@ function tiles(census, model, asked, link) {
 }
 
 function table(devices, status, asked, link) {
-  const column = (name, sort, kind) => {
-    const order = sort === (asked.sort ?? "device_id") && (asked.order ?? "asc");
-    return h(
-      "th",
-      {
-        scope: "col",
-        class: kind,
-        "aria-sort": order && { asc: "ascending", desc: "descending" }[order],
-      },
-      sort ? h("a", { href: link({ sort, order: order === "asc" ? "desc" : "asc" }) }, name) : name,
-    );
-  };
+  const column = parts.sortingColumn(asked, link);
   return h(
     "table.fleet",
     h(
@@ -112,7 +87,7 @@ function table(devices, status, asked, link) {
         "tr",
         column("Device", "device_id"),
         column("Now", "status"),
-        column("Probability", "probability", "wide-only"),
+        column("Its probability", "probability", "wide-only"),
         column("Latest windows", null, "windows"),
         column("Last data", "last_data", "end"),
       ),
@@ -140,7 +115,11 @@ function row(device, { model, now }) {
       " ",
       parts.simulatedTag(device),
     ),
-    h("td", parts.nowOf(device, model)),
+    h(
+      "td",
+      parts.nowOf(device, model),
+      device.warnings.map((code) => [" ", parts.tag(code, "open")]),
+    ),
     h("td.wide-only", labelled ? chance(probability) : h("span.aside", "–")),
     h(
       "td.windows",
@@ -160,20 +139,5 @@ function row(device, { model, now }) {
         ago(device.last_data, now),
       ),
     ),
-  );
-}
-
-function pager({ offset, matches, devices }, model, link) {
-  const last = offset + devices.length;
-  return h(
-    "footer",
-    h("span.aside", { role: "status" }, `${count(offset + 1)}–${count(last)} of ${count(matches)}`),
-    h("span.aside.threshold", parts.thresholdNote(model)),
-    matches > PAGE &&
-      h(
-        ".buttons",
-        parts.step("Previous", offset > 0 && link({ offset: Math.max(offset - PAGE, 0) })),
-        parts.step("Next", last < matches && link({ offset: last })),
-      ),
   );
 }

@@ -4,6 +4,11 @@ export const count = (number) => number.toLocaleString("en");
 
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
+export const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+
+/** A label may be any string, even "constructor". */
+export const own = (object, key) => (Object.hasOwn(object, key) ? object[key] : undefined);
+
 export const percent = (share) => `${Math.round(share * 100)}%`;
 
 /** A probability is never shown as certain. */
@@ -50,6 +55,22 @@ const DAY = { weekday: "short", day: "numeric", month: "short" };
 export const shortDate = (time, zone) => format(time, zone, DAY);
 
 export const longDate = (time, zone) => format(time, zone, { ...DAY, year: "numeric" });
+
+export const dateRange = (first, last) =>
+  first === last ? longDate(last) : `${longDate(first)} to ${longDate(last)}`;
+
+export const isWeekend = (date) => new Date(date).getUTCDay() % 6 === 0;
+
+/** When a zone's wall clock shows so many minutes after a date's midnight, in RFC 3339. */
+export function instant(date, minutes, timeZone) {
+  const names = new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" });
+  const offset = (time) => {
+    const [, sign, hours = 0, rest = 0] = names.format(time).match(/GMT([+-])?(\d+)?:?(\d+)?/);
+    return (sign === "-" ? -60_000 : 60_000) * (60 * hours + Number(rest));
+  };
+  const wall = Date.parse(date) + minutes * 60_000;
+  return new Date(wall - offset(wall - offset(wall))).toISOString();
+}
 
 export const clock = (time, zone, seconds) =>
   format(time, zone, {

@@ -1,5 +1,6 @@
 // Shows the page that the address names, and shows it again whenever the server hints at a change.
 
+import { accuracyPage } from "./accuracy.js";
 import { apiUrl, ask, currentPage, pageUrl } from "./api.js";
 import { deadLettersPage } from "./dead-letters.js";
 import { devicePage } from "./device.js";
@@ -7,12 +8,16 @@ import { h, update } from "./dom.js";
 import { fleetPage } from "./fleet.js";
 import "./keys.js";
 import * as shell from "./shell.js";
+import { attentionPage, studyPage } from "./study.js";
 import { windowPage } from "./window.js";
 
 const PAGES = new Map([
   ["", fleetPage],
   ["device", devicePage],
   ["window", windowPage],
+  ["study", studyPage],
+  ["attention", attentionPage],
+  ["accuracy", accuracyPage],
   ["dead-letters", deadLettersPage],
 ]);
 
@@ -38,6 +43,7 @@ async function load(page, parameters) {
     const { state } = status;
     if (state === "connecting" || state === "rebuilding")
       return { state, view: shell.waiting(status) };
+    if (state === "no_database") return { state };
     const view = await PAGES.get(page)?.(parameters, status);
     return { state, view: view ?? shell.missing("there is no such page") };
   } catch (error) {
@@ -116,16 +122,17 @@ addEventListener("hashchange", refresh);
 
 addEventListener("input", (event) => {
   if (event.target.id !== "search") return;
-  const { parameters } = currentPage();
+  const { page, parameters } = currentPage();
   history.replaceState(
     null,
     "",
-    pageUrl("", { ...parameters, offset: 0, search: event.target.value }),
+    pageUrl(page, { ...parameters, offset: 0, search: event.target.value }),
   );
   refresh();
 });
 
 addEventListener("submit", async (event) => {
+  if (event.target.id !== "sign-in") return;
   event.preventDefault();
   const body = event.target.elements.token.value;
   const response = await fetch("sign-in", { method: "POST", body }).catch(() => null);

@@ -2,7 +2,7 @@
 
 import { windowUrl } from "./api.js";
 import { h } from "./dom.js";
-import { percent, shortDate, span, words } from "./format.js";
+import { count, counted, percent, shortDate, span, words } from "./format.js";
 
 const HUES = 8;
 export const STATUS_NAMES = {
@@ -30,7 +30,8 @@ export const describe = (result) => nameOf(result) + (result.final ? "" : ", pro
 /** Without this, "Office" beside 30% looks like a fault. */
 export const thresholdNote = ({ classes, threshold }) =>
   threshold !== null &&
-  `The model says ${words(classes[0]).toLowerCase()} from a probability of ${percent(threshold)}.`;
+  `The model says ${words(classes[0]).toLowerCase()} from a probability of ${percent(threshold)}` +
+    (threshold < 0.5 ? ", so that it misses little; counting its labels overstates." : ".");
 
 export const swatch = (look) => h("span.mark.swatch", { class: look, "aria-hidden": "true" });
 
@@ -55,7 +56,7 @@ export function nowOf(device, model) {
   );
 }
 
-export function legend(model, results) {
+export function legend(model, results, ...more) {
   const labels = new Set(model.classes);
   for (const result of results) if (!result.reason) labels.add(result.label);
   const entry = (look, name) => h("li", swatch(look), name);
@@ -65,6 +66,7 @@ export function legend(model, results) {
     [...labels].map((label) => entry(paint(label, model), words(label))),
     ["not_worn", "low_coverage"].map((reason) => entry(reason, STATUS_NAMES[reason])),
     entry("hue-0 provisional", "Provisional"),
+    more,
   );
 }
 
@@ -118,3 +120,75 @@ export const card = (title, note, extra, ...body) =>
   h("section.card", h("header", h("div", h("h2", title), note && h("p.aside", note)), extra), body);
 
 export const notice = (title, ...body) => h("section.card.notice", h("h1", title), body);
+
+export const tile = (name, figure, note) =>
+  h(
+    ".tile",
+    h("span.name", name),
+    h("span.figure", h("strong", figure), note && h("span.aside", note)),
+  );
+
+/** The style that lays a stretch of minutes over a day's row. */
+export const acrossDay = (from, to, seam) =>
+  `left:${(from / 14.4).toFixed(3)}%;width:calc(${((to - from) / 14.4).toFixed(3)}% - ${seam})`;
+
+/** For a table that may be wider than a phone. The keyboard can scroll it too. */
+export const scrolling = (name, table) =>
+  h(".scrolling", { role: "region", "aria-label": name, tabindex: 0 }, table);
+
+export const warningList = (warnings, when) =>
+  warnings.length > 0 &&
+  h(
+    "ul.banner.warnings",
+    { "aria-label": "Warnings about the signal" },
+    warnings.map(({ code, remedy }) => h("li", h("code", code), ": ", remedy, " ", when?.(code))),
+  );
+
+export function deviceCount(devices, simulated) {
+  const share =
+    simulated === devices ? (devices > 1 ? "all " : "") : `${count(simulated)} of them `;
+  return counted(devices, "device") + (simulated ? `, ${share}simulated` : "");
+}
+
+export const searchBox = (value = "") =>
+  h("input", {
+    id: "search",
+    type: "search",
+    placeholder: "Search devices",
+    "aria-label": "Search devices",
+    "aria-keyshortcuts": "/",
+    autocomplete: "off",
+    spellcheck: "false",
+    maxlength: 256,
+    value,
+  });
+
+/** Makes the headings of a table of devices. One with a `sort` is a link that sorts by it. */
+export const sortingColumn = (asked, link) => (name, sort, kind) => {
+  const order = sort === (asked.sort ?? "device_id") && (asked.order ?? "asc");
+  const href = link({ sort, order: order === "asc" ? "desc" : "asc", offset: 0 });
+  return h(
+    "th",
+    {
+      scope: "col",
+      class: kind,
+      "aria-sort": order && { asc: "ascending", desc: "descending" }[order],
+    },
+    sort ? h("a", { href }, name) : name,
+  );
+};
+
+export function pager({ offset, matches, devices }, size, link, note) {
+  const last = offset + devices.length;
+  return h(
+    "footer",
+    h("span.aside", { role: "status" }, `${count(offset + 1)}–${count(last)} of ${count(matches)}`),
+    note,
+    matches > size &&
+      h(
+        ".buttons",
+        step("Previous", offset > 0 && link({ offset: Math.max(offset - size, 0) })),
+        step("Next", last < matches && link({ offset: last })),
+      ),
+  );
+}

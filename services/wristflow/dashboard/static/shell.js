@@ -10,6 +10,7 @@ const STATES = {
   rebuilding: "Loading",
   connecting: "No broker",
   disconnected: "No broker",
+  no_database: "No database",
   offline: "Offline",
   locked: "Locked",
 };
@@ -21,7 +22,9 @@ export function navigation(page, status) {
   const link = (target, current, ...content) =>
     h("a", { href: pageUrl(target), "aria-current": current && "page" }, content);
   return [
-    link("", page !== "dead-letters", "Fleet"),
+    link("", ["", "device", "window"].includes(page), "Fleet"),
+    link("study", ["study", "attention"].includes(page), "Study"),
+    link("accuracy", page === "accuracy", "Accuracy"),
     link(
       "dead-letters",
       page === "dead-letters",
@@ -47,8 +50,9 @@ export function banner(state, status) {
   const text = {
     offline: "The dashboard does not answer. This is what it last sent; trying again.",
     disconnected: `Kafka at ${status?.brokers} does not answer. This is what was last read; trying again.`,
+    no_database: "The database does not answer. Results wait in Kafka meanwhile; trying again.",
   }[state];
-  return text && h("p.banner", text);
+  return [text, ...(status?.lacks ?? [])].map((line) => line && h("p.banner", line));
 }
 
 export function waiting({ state, brokers, progress }) {

@@ -33,6 +33,7 @@ export async function windowPage({ id, start }) {
           " ",
           prediction.final ? parts.tag("Final") : parts.tag("Provisional", "open"),
           " ",
+          prediction.correction > 0 && [parts.tag("Includes late data"), " "],
           parts.simulatedTag(answer),
         ),
         h(
@@ -40,6 +41,8 @@ export async function windowPage({ id, start }) {
           h("span", when),
           h("span.aside", zone),
           h("span.aside", `${percent(prediction.coverage)} of the window has data`),
+          prediction.sampled !== null &&
+            h("span.aside", `Samples cover ${percent(prediction.sampled)} of it`),
         ),
       ),
       h(
@@ -48,6 +51,7 @@ export async function windowPage({ id, start }) {
         parts.step("Next", neighbour(around[index + 1])),
       ),
     ),
+    parts.warningList(answer.warnings),
     h(
       ".pair",
       parts.card(

@@ -7,25 +7,25 @@ from contextlib import contextmanager, suppress
 
 from pydantic import BaseModel
 
-from wristflow.dashboard.answers import Refusal
+from wristflow.dashboard.api.responses import DeadLetterSummary
 from wristflow.dashboard.limits import STREAM_BACKLOG_BYTES
-from wristflow.dashboard.records import Refused
+from wristflow.dashboard.records import RefusedRecord
 from wristflow.messages.results import Forgotten, Prediction
 
 EVENTS: dict[str, type[BaseModel]] = {
     "prediction": Prediction,
     "forgotten": Forgotten,
-    "dead_letter": Refusal,
+    "dead_letter": DeadLetterSummary,
 }
 
 RESET = b"event: reset\ndata: {}\n\n"
 CHANGED = b"event: changed\ndata: {}\n\n"
 
 
-def _frame(message: Prediction | Forgotten | Refused) -> bytes:
+def _frame(message: Prediction | Forgotten | RefusedRecord) -> bytes:
     body: BaseModel
-    if isinstance(message, Refused):
-        body = Refusal(
+    if isinstance(message, RefusedRecord):
+        body = DeadLetterSummary(
             reason=message.reason,
             device_id=message.keyed_device or message.named_device,
             detail=message.detail,
@@ -39,7 +39,7 @@ def _frame(message: Prediction | Forgotten | Refused) -> bytes:
     return f"event: {name}\ndata: {body.model_dump_json()}\n\n".encode()
 
 
-class Listener:
+class EventListener:
     """One client's backlog. If it overflows, it is replaced by one `reset`."""
 
     def __init__(self, wants_data: bool) -> None:
@@ -72,22 +72,22 @@ class Listener:
         return self._backlog.popleft() if self._backlog else b""
 
 
-class Hub:
+class EventHub:
     """Hands each change to every listener."""
 
     def __init__(self) -> None:
-        self.listeners: set[Listener] = set()
+        self.listeners: set[EventListener] = set()
 
     @contextmanager
-    def listen(self, wants_data: bool) -> Iterator[Listener]:
-        listener = Listener(wants_data)
+    def listen(self, wants_data: bool) -> Iterator[EventListener]:
+        listener = EventListener(wants_data)
         self.listeners.add(listener)
         try:
             yield listener
         finally:
             self.listeners.discard(listener)
 
-    def publish(self, messages: Sequence[Prediction | Forgotten | Refused] = ()) -> None:
+    def publish(self, messages: Sequence[Prediction | Forgotten | RefusedRecord] = ()) -> None:
         """Tell of a change: these messages, or something that has no event of its own."""
         wanted = any(listener.wants_data for listener in self.listeners)
         self._send(b"".join(map(_frame, messages)) if wanted else b"")

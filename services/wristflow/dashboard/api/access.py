@@ -2,13 +2,13 @@
 
 import hashlib
 import hmac
-import ipaddress
 import logging
 import re
 
 from aiohttp import web
 
 from wristflow.errors import WristflowError
+from wristflow.runtime.http import is_loopback, names_loopback
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +24,9 @@ HEADERS = {
 }
 
 _STRONG_TOKEN_CHARS = 16
-_HOST_HEADER = re.compile(r"(?:\[(?P<v6>[0-9a-fA-F:]+)\]|(?P<name>[^:]+))(?::\d{1,5})?")
 
 
-def is_loopback(host: str) -> bool:
-    """By its spelling alone: what a name resolves to is up to whoever owns the name."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
-class Access:
+class DashboardAccess:
     """Without a token the Host header is the guard, against web pages that rebind their name."""
 
     def __init__(self, host: str, token: str | None) -> None:
@@ -62,10 +53,7 @@ class Access:
         return self._token is not None
 
     def allows_host(self, request: web.Request) -> bool:
-        if self.needs_token:
-            return True
-        found = _HOST_HEADER.fullmatch(request.headers.get("Host", ""))
-        return found is not None and is_loopback(found["v6"] or found["name"])
+        return self.needs_token or names_loopback(request.headers.get("Host", ""))
 
     def is_token(self, offered: str) -> bool:
         return self._token is not None and _same(offered, self._token)
@@ -83,6 +71,15 @@ class Access:
         response.set_cookie(
             self._cookie, self._session, httponly=True, samesite="Strict", secure=behind_tls
         )
+
+
+def is_from_our_page(request: web.Request) -> bool:
+    """False for a request that another site's page made. One from no browser passes."""
+    # A browser sends the first header only over TLS or loopback. A proxy may rewrite `Host`.
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site == "same-origin"
+    origin = request.headers.get("Origin")
+    return origin is None or origin.partition("://")[2] == request.headers.get("Host")
 
 
 def _same(offered: str, expected: str) -> bool:

@@ -1,0 +1,1 @@
+"""The HTTP side: routes, what they can be asked, and how each is answered from the store."""

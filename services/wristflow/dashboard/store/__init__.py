@@ -1,0 +1,1 @@
+"""The database, in SQLite or PostgreSQL: its tables, and how records change them."""
