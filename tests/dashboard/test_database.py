@@ -181,7 +181,7 @@ def test_a_dashboard_that_lags_undoes_nothing_and_still_tells_its_listeners(new_
         heard = [each for batch in batches for each in slow.apply(batch).messages]
         assert [(type(each).__name__, getattr(each, "device_id", None)) for each in heard] == [
             *(("Prediction", "w1"), ("Forgotten", "left"), ("Forgotten", "w2")),
-            *(("Prediction", "w2"), ("RefusedRecord", None)),
+            *(("Prediction", "w2"), ("ShortDeadLetter", None)),
         ]
         assert sorted(labels(slow)) == ["not_office", "office"]
         assert (slow.count(tables.diary_entries), slow.ask(lambda tx: tx.state["skipped"])) == (

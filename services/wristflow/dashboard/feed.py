@@ -31,7 +31,7 @@ _SURVEY_EVERY_S = 2.0
 _IDS_EVERY_S = 10.0
 _ANSWER_TIMEOUT_S = 10.0
 _RETRY_S = 1.0
-_ASK_FOR_DIARIES_EVERY_S = 60.0
+_ASK_FOR_DIARIES_EVERY_S = 600.0
 
 
 class ResultFeed:
@@ -114,20 +114,24 @@ class ResultFeed:
         service, topics = self._service, {each.topic for each in partitions}
         # The positions come before the ends, or another dashboard's progress could pass for a loss.
         saved = await service.run(Store.bookmark)
-        await self._refuse_another_installation(consumer, saved)
+        of_an_old_prefix = saved.topic_ids.keys() - self._sources.keys()
+        await self._refuse_if_in_use(consumer, of_an_old_prefix)
         ids = await self._topic_ids(topics)
         consumer.assign(partitions)
         async with asyncio.timeout(_ANSWER_TIMEOUT_S):
             ends = await consumer.end_offsets(partitions) if partitions else {}
             firsts = await self._first_offsets(consumer, partitions, ends) if partitions else {}
-        recreated = {
+        recreated = of_an_old_prefix | {
             topic
             for (topic, number), offset in saved.offsets.items()
             if topic in ids
             and (ids[topic] != saved.topic_ids[topic] or ends.get((topic, number), -1) < offset)
         }
         if recreated:
-            log.info("%s: recreated, and read from the start", ", ".join(sorted(recreated)))
+            log.info(
+                "%s: gone or recreated; reading the new from the start",
+                ", ".join(sorted(recreated)),
+            )
             if not service.keeps_results:
                 service.stop_serving()
             await service.run(lambda s: s.note_recreated(sorted(recreated), saved.generation))
@@ -142,11 +146,8 @@ class ResultFeed:
             consumer.seek(partition, offset)
         self._tell_of_topics(topics)
 
-    async def _refuse_another_installation(
-        self, consumer: AIOKafkaConsumer, saved: Bookmark
-    ) -> None:
+    async def _refuse_if_in_use(self, consumer: AIOKafkaConsumer, others: set[str]) -> None:
         """Two installations' results for one device would replace each other."""
-        others = {topic for topic in saved.topic_ids if topic not in self._sources}
         async with asyncio.timeout(_ANSWER_TIMEOUT_S):
             found = await partitions_of(consumer, sorted(others)) if others else []
         if found:

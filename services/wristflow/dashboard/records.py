@@ -57,7 +57,7 @@ class FeedBatch:
 
 
 @dataclass(frozen=True, slots=True)
-class RefusedRecord:
+class ShortDeadLetter:
     """A dead letter without the record that it carries."""
 
     reason: str
@@ -69,7 +69,7 @@ class RefusedRecord:
     named_device: str | None
 
 
-FeedMessage = Prediction | Window | DiaryEntry | Forgotten | RefusedRecord
+FeedMessage = Prediction | Window | DiaryEntry | Forgotten | ShortDeadLetter
 
 
 class _Heading(msgspec.Struct):
@@ -128,12 +128,12 @@ def _read(record: FeedRecord, now: float) -> FeedMessage | None:
     return message
 
 
-def _refused(letter: DeadLetter) -> RefusedRecord | None:
+def _refused(letter: DeadLetter) -> ShortDeadLetter | None:
     names_fit = 0 < len(letter.reason) <= MAX_NAME_CHARS and len(letter.topic) <= MAX_NAME_CHARS
     if not names_fit or max(abs(letter.partition), abs(letter.offset)) > MAX_INTEGER:
         return None
     key = letter.key
-    return RefusedRecord(
+    return ShortDeadLetter(
         reason=letter.reason,
         detail=letter.detail[:MAX_DETAIL_CHARS],
         topic=letter.topic,

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from wristflow.dashboard.api.responses import DeadLetterSummary
 from wristflow.dashboard.limits import STREAM_BACKLOG_BYTES
-from wristflow.dashboard.records import RefusedRecord
+from wristflow.dashboard.records import ShortDeadLetter
 from wristflow.messages.results import Forgotten, Prediction
 
 EVENTS: dict[str, type[BaseModel]] = {
@@ -22,9 +22,9 @@ RESET = b"event: reset\ndata: {}\n\n"
 CHANGED = b"event: changed\ndata: {}\n\n"
 
 
-def _frame(message: Prediction | Forgotten | RefusedRecord) -> bytes:
+def _frame(message: Prediction | Forgotten | ShortDeadLetter) -> bytes:
     body: BaseModel
-    if isinstance(message, RefusedRecord):
+    if isinstance(message, ShortDeadLetter):
         body = DeadLetterSummary(
             reason=message.reason,
             device_id=message.keyed_device or message.named_device,
@@ -87,7 +87,7 @@ class EventHub:
         finally:
             self.listeners.discard(listener)
 
-    def publish(self, messages: Sequence[Prediction | Forgotten | RefusedRecord] = ()) -> None:
+    def publish(self, messages: Sequence[Prediction | Forgotten | ShortDeadLetter] = ()) -> None:
         """Tell of a change: these messages, or something that has no event of its own."""
         wanted = any(listener.wants_data for listener in self.listeners)
         self._send(b"".join(map(_frame, messages)) if wanted else b"")

@@ -33,7 +33,7 @@ export async function windowPage({ id, start }) {
           " ",
           prediction.final ? parts.tag("Final") : parts.tag("Provisional", "open"),
           " ",
-          prediction.correction > 0 && [parts.tag("Includes late data"), " "],
+          prediction.correction > 0 && [parts.tag("Revised for late data"), " "],
           parts.simulatedTag(answer),
         ),
         h(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import bindparam, select
 
 from wristflow.dashboard.limits import MAX_REASONS
-from wristflow.dashboard.records import RefusedRecord
+from wristflow.dashboard.records import ShortDeadLetter
 from wristflow.dashboard.store import tables
 from wristflow.dashboard.store.tables import dead_letters, erasures
 from wristflow.dashboard.store.transaction import Transaction
@@ -15,7 +15,7 @@ _ERASED_AT = select(*erasures.c["device", "arrived"]).where(
 )
 
 
-def still_held(tx: Transaction, letters: Sequence[RefusedRecord]) -> list[bool]:
+def still_held(tx: Transaction, letters: Sequence[ShortDeadLetter]) -> list[bool]:
     """For letters that another dashboard has already saved or passed over."""
     place = dead_letters.c["topic", "partition", "offset"]
     query = select(*place).where(
@@ -27,7 +27,7 @@ def still_held(tx: Transaction, letters: Sequence[RefusedRecord]) -> list[bool]:
 
 
 def save_dead_letters(
-    tx: Transaction, arrivals: Sequence[tuple[RefusedRecord, float]]
+    tx: Transaction, arrivals: Sequence[tuple[ShortDeadLetter, float]]
 ) -> list[bool]:
     """Returns which are new. One that was delivered twice counts once."""
     names = {name for each, _ in arrivals for name in (each.keyed_device, each.named_device)}
@@ -38,7 +38,7 @@ def save_dead_letters(
         index_elements=tables.DEAD_LETTER_KEY
     )
 
-    def save(letter: RefusedRecord, arrived: float) -> bool:
+    def save(letter: ShortDeadLetter, arrived: float) -> bool:
         owners = [name and keys[name] for name in (letter.keyed_device, letter.named_device)]
         # No marker comes on this topic, and it may be read after the others: go by the time.
         if any(erased_at.get(owner, -1) >= arrived for owner in owners):

@@ -15,8 +15,8 @@ from wristflow.dashboard.records import (
     FeedMessage,
     FeedRecord,
     Offsets,
-    RefusedRecord,
     ResultTopic,
+    ShortDeadLetter,
     read_batch,
 )
 from wristflow.dashboard.store import days, erasing, positions, results, tables
@@ -48,7 +48,7 @@ class StoreSettings:
 
 @dataclass(slots=True)
 class AppliedBatch:
-    messages: list[Prediction | Forgotten | RefusedRecord] = field(default_factory=list)
+    messages: list[Prediction | Forgotten | ShortDeadLetter] = field(default_factory=list)
     """Those that took effect, in order."""
     first_junk: ResultTopic | None = None
 
@@ -184,7 +184,7 @@ class Store:
             self._windows.wrote(tx, results.save_windows(tx, messages))
         elif message_type is DiaryEntry:
             save_entries(tx, [(each, record.timestamp_ms) for record, each in run])
-        elif message_type is RefusedRecord:
+        elif message_type is ShortDeadLetter:
             took_effect = save_dead_letters(tx, [(each, r.arrived(tx.now)) for r, each in run])
             if trimmed := self._dead_letters.wrote(tx, sum(took_effect)):
                 tx.set_state(trimmed_reasons=as_json(sorted(tx.trimmed_reasons.union(trimmed))))
@@ -211,12 +211,12 @@ class Store:
 
 def _as_saved_by_another(
     tx: Transaction, message_type: type, run: list[tuple[FeedRecord, Any]]
-) -> list[Prediction | Forgotten | RefusedRecord]:
+) -> list[Prediction | Forgotten | ShortDeadLetter]:
     """What this dashboard's own listeners must hear of records that another got to first."""
     messages = [message for _, message in run]
     if message_type is Prediction:
         heard = results.still_standing(tx, messages)
-    elif message_type is RefusedRecord:
+    elif message_type is ShortDeadLetter:
         heard = still_held(tx, messages)
     else:
         heard = [message_type is Forgotten and each.source == "predictions" for each, _ in run]
