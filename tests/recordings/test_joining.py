@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.recordings import START, lines, swing, write
+from tests.support.recordings import START, lines, spelled, swing, unix, write
 from wristflow.errors import WristflowError
 from wristflow.offline.devices import find_devices
 from wristflow.recordings import ReadOptions, open_recording
@@ -106,3 +106,13 @@ def test_without_repeats_gives_each_moment_once_in_order(spans, even):
     chunks = [whole.rows(first, first + size) for first, size in sorted(spans)]
     expected = sorted({row for first, size in spans for row in range(first, first + size)})
     np.testing.assert_array_equal(rows_of(without_repeats(chunks))[1], values[expected])
+
+
+def test_a_short_file_takes_its_date_order_and_epoch_from_the_others(tmp_path):
+    times = unix("2026-03-12T23:00Z") + 60 * np.arange(121)
+    rows = lines(times, np.ones((121, 1)), lambda at: spelled(at, "%d/%m/%Y %H:%M"))
+    for hour in range(3):
+        write(tmp_path / f"{hour}.csv", "time,vm", rows[60 * hour :][:60])
+    joined = open_joined(find_devices([tmp_path], ReadOptions(device="w1"))[0].files)
+    np.testing.assert_array_equal(rows_of(joined.chunks())[0], times)
+    assert sum("--timezone" in note for note in joined.notes) == 1

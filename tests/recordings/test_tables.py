@@ -303,6 +303,7 @@ def test_parquet_reads_in_any_column_order(path, time, pack):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01\x02", "no format that can be read"),
         (b"MD\xfc\x03" + bytes(100), "no whole block"),
         (b"PK\x03\x04" + bytes(100), "cut off or damaged"),
+        (b'[{"t": 1, "x": 2}]', "JSON, but no export"),
         (b"PAR1" + bytes(100), "cut off or damaged"),
         (b"SQLite format 3\0" + bytes(100), "damaged"),
         (b"\x1f\x8b" + bytes(100), "damaged"),

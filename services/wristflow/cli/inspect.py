@@ -75,7 +75,7 @@ def _lines(found: "Inspection") -> list[str]:
     if found.gravity_error_g is not None:
         gravity = (
             f"{found.gravity_g:.3f} g at rest, off by {found.gravity_error_g * 1000:.0f} mg on "
-            f"average in {found.still_periods:,} still periods"
+            f"average (still periods: {found.still_periods:,})"
         )
     elif found.gravity_g is not None:
         gravity = f"about {found.gravity_g:.2f} g (it never lies still)"

@@ -115,14 +115,7 @@ class _Labelling:
 
     def _take_notes(self, model: Model) -> None:
         result = self._result
-        # A week can come in hundreds of files, so each thing is said once for all.
-        paths: dict[str, list[Path]] = {}
-        for recording in self._joined.recordings:
-            for note in (recording.description, *recording.notes):
-                paths.setdefault(note, []).append(recording.path)
-        for note, (path, *more) in paths.items():
-            others = f" (so too {len(more):,} more of this device's files)" if more else ""
-            result.notes.append((path, note + others))
+        result.notes += self._joined.remarks()
         for (path, reason), detail in self._refusals.items():
             if reason is Reason.LATE:
                 result.notes.append((path, f"some data is left out: {detail}"))

@@ -15,7 +15,7 @@ from wristflow.signal.chunks import Chunk, Counts
 
 PERIOD_S = 10
 STILL_SD_G = 0.013
-LARGE_ERROR_G = 0.03
+LARGE_ERROR_G = 0.04
 _FITTED_ERROR_G = 0.01
 _LEAST_TILT_G = 0.3
 _GLANCE_AFTER_ROWS, _GLANCE_ROWS = 2_000_000, 2_500
@@ -123,8 +123,8 @@ def fit_calibration(means: FloatArray) -> Calibration:
     if not _surround_the_centre(points):
         return replace(
             unfitted,
-            failure=f"its {len(means):,} still periods show too few orientations (each axis "
-            "must point both up and down, as it does in a day or two of wear)",
+            failure="it lies still in too few orientations (each axis must point both up and "
+            "down, as it does in a day or two of wear)",
         )
     gain, offset, weights, last = np.ones(3), np.zeros(3), np.ones(len(points)), np.inf
     for _ in range(1_000):

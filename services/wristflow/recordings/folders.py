@@ -111,7 +111,9 @@ def recordings_in(folder: Path, options: ReadOptions, note: Note) -> list[Path]:
             passed_over["the other files of an export"] += [within[name] for name in rest]
             names = [name for name in names if name not in rest]
         for name in names:
-            if sensor := other_sensor(parent / name, options):
+            if name.lower().endswith(".xlsx"):
+                passed_over["workbooks (save a recording as CSV)"].append(within[name])
+            elif sensor := other_sensor(parent / name, options):
                 passed_over[f"{sensor} data and not acceleration"].append(within[name])
             else:
                 found.append(parent / name)

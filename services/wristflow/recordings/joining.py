@@ -1,5 +1,12 @@
 """One wearer's files as one recording, so that history carries from each to the next."""
 
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+from wristflow.recordings.options import ReadOptions
+from wristflow.recordings.time.clock import NO_LOCAL_CLOCK
 import heapq
 from bisect import bisect_right
 from collections import Counter, deque
@@ -22,6 +29,7 @@ _OVERLAP = "it overlaps an earlier file of this device, whose data is used there
 _JITTER_S = 0.5
 """Files that overlap by less merely follow each other, and the windower joins them."""
 
+_Value = TypeVar("_Value")
 OnError = Callable[[WristflowError], None]
 
 
@@ -35,7 +43,8 @@ class JoinedRecording:
     If a file fails in mid-read and `on_error` returns, the others are read on.
     """
 
-    def __init__(self, recordings: Sequence[Recording], on_error: OnError = _raise) -> None:
+    def __init__(self, recordings: Sequence[Recording], on_error: _Value = TypeVar("_Value")
+OnError = _raise) -> None:
         self.recordings = sorted(recordings, key=lambda each: each.start)
         self.current = self.recordings[0]
         """The file that the last chunk came from."""
@@ -46,24 +55,35 @@ class JoinedRecording:
         self._zones: list[tuple[float, str | None]] = []
         self._finished = 0
         calibrate_together(self.recordings)
+        # The archive's files state a zone only where one was sent.
+        if self.timezone is None and self.current.signal.as_sent:
+            self.current.source.note(NO_LOCAL_CLOCK)
 
     @property
     def description(self) -> str:
         kinds = Counter(each.description for each in self.recordings)
         return kinds.most_common(1)[0][0]
 
+    def remarks(self, described: bool = True) -> list[tuple[Path, str]]:
+        """A week can come in hundreds of files, so each kind of note is given for the first."""
+        kinds: dict[str, list[tuple[Path, str]]] = {}
+        for each in self.recordings:
+            for note in [each.description] * described + each.notes:
+                kind = re.sub(r"\d[\d,.]*", "", note) if note != each.description else note
+                alike = kinds.setdefault(kind, [])
+                if alike and alike[0][0] == each.path:
+                    alike = kinds.setdefault(note, [])
+                alike.append((each.path, note))
+        return [
+            (path, f"{note} (the like in {len(more):,} more files)" if more else note)
+            for (path, note), *more in kinds.values()
+        ]
+
     @property
     def notes(self) -> list[str]:
-        """Each once, with the file's name if it is true of only one of several."""
-        files: dict[str, list[str]] = {}
-        for recording in self.recordings:
-            for note in recording.notes:
-                files.setdefault(note, []).append(recording.path.name)
         several = len(self.recordings) > 1
-        return [
-            f"in {names[0]}, {note}" if several and len(names) == 1 else note
-            for note, names in files.items()
-        ]
+        remarks = self.remarks(described=False)
+        return [f"in {path.name}, {note}" if several else note for path, note in remarks]
 
     @property
     def share_read(self) -> float:
@@ -122,25 +142,45 @@ class JoinedRecording:
                 heapq.heappush(heads, (-np.inf if goes_on else start, rank))
 
 
-def open_joined(files: Sequence[WearerFile], on_error: OnError = _raise) -> JoinedRecording | None:
+def open_joined(files: Sequence[WearerFile], on_error: _Value = TypeVar("_Value")
+OnError = _raise) -> JoinedRecording | None:
     """None if `on_error` was told of every file."""
-    recordings, empty = [], {}
-    for file in files:
-        try:
-            recording = open_recording(file.path, file.options)
-            recordings.append((recording.start, recording))
-        except NoSamplesError as error:
-            empty[file.path.name] = error
-        except WristflowError as error:
-            on_error(error)
+    opened = {file: _opened(file.path, file.options) for file in files}
+    signals = [each.signal for each in opened.values() if isinstance(each, Recording)]
+    # What a short file cannot show, the wearer's others may.
+    order, epoch_s = _sole(s.date_order for s in signals), _sole(s.epoch_s for s in signals)
+    recordings, empty = [], []
+    for file, found in opened.items():
+        if isinstance(found, WristflowError) and (order or epoch_s):
+            usual = file.options.fallback_date_order or order
+            options = replace(file.options, fallback_date_order=usual, fallback_epoch_s=epoch_s)
+            found = _opened(file.path, options)
+        if isinstance(found, Recording):
+            recordings.append(found)
+        elif isinstance(found, NoSamplesError) and signals:
+            empty.append(file.path.name)
+        else:
+            on_error(found)
     if not recordings:
-        for cause in empty.values():
-            on_error(cause)
         return None
-    joined = JoinedRecording([recording for _, recording in recordings], on_error)
+    joined = JoinedRecording(recordings, on_error)
     if empty:
         joined.current.source.note(f"this device's files with no samples: {some(empty)}")
     return joined
+
+
+def _opened(path: Path, options: ReadOptions) -> Recording | WristflowError:
+    try:
+        recording = open_recording(path, options)
+        _ = recording.start  # A file with no usable row fails only here.
+    except WristflowError as error:
+        return error
+    return recording
+
+
+def _sole(values: Iterable[_Value | None]) -> _Value | None:
+    known = set(filter(None, values))
+    return known.pop() if len(known) == 1 else None
 
 
 def calibrate_together(recordings: Sequence[Recording]) -> None:

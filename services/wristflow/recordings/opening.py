@@ -121,6 +121,8 @@ def _recognise(source: InputFile, options: ReadOptions) -> Opener:
         raise WristflowError("it is in no format that can be read; export it as CSV")
     if sensor_logger.is_json_export(source):
         return partial(sensor_logger.read_json, source, options)
+    if re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*[{[]|\{\s*")', magic):
+        raise WristflowError("it is JSON, but no export of Sensor Logger's; save it as CSV")
     return _text(source, options)
 
 
@@ -149,7 +151,6 @@ def _in_archive(source: InputFile, options: ReadOptions) -> Opener:
 
 
 def _is_readable(source: InputFile, options: ReadOptions) -> bool:
-    """A member that only lacks a flag is still a recording, and must not be passed over."""
     with suppress(WristflowError):
         _recognise(source, options)
         return True

@@ -36,6 +36,8 @@ class ReadOptions:
     """The device wrote a sample only when the value changed, so a pause is stillness."""
     calibrate: bool = False
     """Correct each axis's gain and offset, so that gravity measures 1 g at rest."""
+    fallback_epoch_s: float | None = None
+    """For a file of counts with a single row."""
 
     @property
     def reinterprets(self) -> bool:

@@ -34,6 +34,7 @@ class Signal:
     epoch_s: float | None = None
     times: str = ""
     """How the times are written."""
+    date_order: str | None = None
     hardware: str | None = None
     """The device's model and serial number, where the file has them."""
     device_id: str | None = None

@@ -21,8 +21,11 @@ def calendar_rows(text: str) -> list[TypedRow]:
     lines = [n for n, line in enumerate(text.split("\n"), 1) if re.match("(?i)BEGIN:VEVENT", line)]
     rows: list[TypedRow] = []
     line = 1
+    trimmed = re.sub(
+        r"(?<![ \t])[ \t]+\n(?![ \t])", "\n", text.lstrip("\ufeff")
+    )  # But not at a fold.
     try:
-        calendars = icalendar.Calendar.from_ical(text.lstrip("\ufeff").encode(), multiple=True)
+        calendars = icalendar.Calendar.from_ical(trimmed.encode(), multiple=True)
         events: list[Any] = [event for each in calendars for event in each.walk("VEVENT")]
         if len(events) != len(lines):
             raise WristflowError("this calendar is cut off or damaged; export it again")

@@ -96,24 +96,25 @@ def is_json_export(source: InputFile) -> bool:
 
 def read_json(source: InputFile, options: ReadOptions) -> Signal:
     names = {name.decode() for block in _objects(source) for name in set(_SENSOR.findall(block))}
-    if not (best := best_sensors(sorted(names))):
+    sensors = {sensor_key(name) for name in names}
+    if not (best := best_sensors(sensors)):
         raise WristflowError(
             f"it holds no acceleration, only {', '.join(sorted(names))[:200]}; record again "
             "with the accelerometer on"
         )
-    sensors, sensor = {sensor_key(name): name for name in names}, sensor_key(best[0])
-    source.note(f"reading its {best[0]} readings")
-    if sensor in WATCH_SENSORS and sensors.keys() & PHONE_SENSORS:
+    (sensor,) = best
+    source.note(f"reading its {min(name for name in names if sensor_key(name) == sensor)} readings")
+    if sensor in WATCH_SENSORS and sensors & set(PHONE_SENSORS):
         source.note(WATCH_IS_READ)
     aside = InputFile(source.path, source.members)
-    gravity = sensors.get(_GRAVITY_OF.get(sensor, "/"))
-    metadata = next(_readings(aside, sensors["metadata"]), [{}])[0] if "metadata" in sensors else {}
-    sheet = _JsonSheet(source, best[0])
+    gravity = _GRAVITY_OF.get(sensor, "")
+    metadata = next(_readings(aside, "metadata"), [{}])[0] if "metadata" in sensors else {}
+    sheet = _JsonSheet(source, sensor)
     hints = _hints(
         "Sensor Logger JSON",
         sheet,
         sensor,
-        _JsonSheet(aside, gravity) if gravity else None,
+        _JsonSheet(aside, gravity) if gravity and gravity in sensors else None,
         {key(name): str(value) for name, value in metadata.items()},
         options,
     )
@@ -133,7 +134,8 @@ def _objects(source: InputFile) -> Iterator[bytes]:
 
 
 def _readings(source: InputFile, sensor: str) -> Iterator[list[dict[str, object]]]:
-    own = re.compile(rb'"sensor"\s*:\s*"%s"' % sensor.encode()).search
+    spelled = "[ _]*".join(["", *sensor, ""])
+    own = re.compile(rf'"sensor"\s*:\s*"(?i:{spelled})"'.encode()).search
     decode = msgspec.json.Decoder(dict[str, object]).decode
     for block in _objects(source):
         readings = []

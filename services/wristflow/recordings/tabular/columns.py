@@ -22,6 +22,7 @@ from wristflow.recordings.tabular.finding_times import (
 from wristflow.recordings.tabular.headings import (
     ACCELERATION,
     AXIS,
+    WEARER,
     OtherSensorError,
     key,
     names_a_time,
@@ -39,6 +40,8 @@ from wristflow.signal.chunks import G_PER_UNIT
 
 _NO_GRAVITY = re.compile(r"\b(linear|lin|user|body)\b")
 _WATCH = re.compile(r"watch|wrist")
+_ACTIGRAPH_THIRD_AXIS = re.compile(r"3rd axis|perpendicular", re.IGNORECASE)
+_SETTINGS = re.compile(r"start|epoch|serial|sampl", re.IGNORECASE)
 _ACTIVITY = re.compile(r"a[ck]?tivi|\bcounts?\b|\b(cpm|zcm|tat)\b", re.IGNORECASE)
 _MAGNITUDE = {"vm", "vectormagnitude", "vmcounts", "counts"}
 ONE_AXIS = (
@@ -129,7 +132,7 @@ def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = Non
         if not values:
             values, is_counts, evidence = _unnamed_values(sheet, names, time, unnamed)
         elif unnamed is None:
-            evidence = _evidence_of_names(sheet, names, values, is_counts)
+            evidence = _evidence_of_names(sheet, names, time, values, is_counts)
         if evidence != "names":
             _refuse_other_sensors(sheet, names, values)
     unit = stated_unit(names[values[0]])
@@ -145,13 +148,19 @@ def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = Non
 
 
 def _evidence_of_names(
-    sheet: Sheet, names: list[str], values: tuple[int, ...], is_counts: bool
+    sheet: Sheet, names: list[str], time: tuple[int, ...], values: tuple[int, ...], is_counts: bool
 ) -> Evidence:
     name = names[values[0]]
     if key(name) == "counts":
         # Beside steps or light, or under a maker's header, they are that maker's own.
-        others = [each for each in names if each and each != name and not names_a_time(each)]
-        if others or len(sheet.headings) > 1:
+        others = [
+            each
+            for at, each in enumerate(names)
+            if at not in (*time, *values) and sampled_numbers(sheet, at)
+        ]
+        if _SETTINGS.search(str(sheet.headings[:-1])) or not all(
+            names_a_time(each) or not each or WEARER.fullmatch(key(each)) for each in others
+        ):
             raise WristflowError(not_axes([name]))
         sheet.source.note("its counts are taken to be the vector magnitude of ActiGraph counts")
         return "order"
@@ -248,7 +257,7 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
             return (place,), True
     if "axis1" in keys and not sensors:
         raise WristflowError(ONE_AXIS)
-    for sensor, axes in sensors.items():
+    for sensor, axes in sorted(sensors.items(), key=lambda pair: -_rank(pair[0])):
         if missing := [axis for axis in "xyz" if axis not in axes]:
             if len(missing) == 1:
                 raise WristflowError(f"it has no column for the {missing[0]} axis; {_WAY_OUT}")
@@ -302,7 +311,7 @@ def _unnamed_values(
     later = [at for at in free if at > max(time, default=-1)]
     free = later if len(later) >= 3 else free
     found = [names[at] for at in free]
-    sensors = [sensor_of_columns(words(re.sub(r"\d", "", name))) for name in found]
+    sensors = [sensor_of_columns(re.findall("[a-z]{3,}", name.lower())) for name in found]
     if sensors and sensors[0] and all(sensors):
         raise OtherSensorError(sensors[0], f"one is named {found[0][:40]!r}")
     if len(free) < 3 or (any(names) and len(free) > 3):
@@ -313,7 +322,8 @@ def _unnamed_values(
             "if they are not, pass --columns"
         )
     # Names that only number the columns, as R's V1, V2 and V3 do, say no more than none.
-    is_numbered = len({re.sub(r"\d", "", name) for name in found[:3]}) == 1 or "3rd Axis" in found
+    is_numbered = len({re.sub(r"\d", "", name) for name in found[:3]}) == 1
+    is_numbered |= bool(_ACTIGRAPH_THIRD_AXIS.search(found[2]))
     return tuple(free[:3]), False, "order" if is_numbered else "none"
 
 

@@ -11,6 +11,7 @@ from wristflow.recordings.options import SECONDS_PER_UNIT
 
 ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
 AXIS = re.compile(rf"({ACCELERATION}|g|m|gyro?|magn?|axis)?([xyz])(acc\w*|axis|val\w*)?")
+WEARER = re.compile(r"(device|subject|person|participant|user|wearer)(id)?")
 _TIME = re.compile(
     r"\b(t|ts|time\w*|\w*time|stamp|date|unix\w*|epoch|utc|elapsed|sec|secs|seconds|millis\w*"
     r"|nanos\w*|zeit\w*|tiempo|temps|tempo|tijd)\b"
@@ -21,11 +22,11 @@ _SENSORS_OF_COLUMNS = {
     r"|\[((rad|deg|degrees?|°)(/s(ec)?| ?s-1)|dps|rpm)\]",
     "magnetometer": r"m|b|mag(?!nitude)\w*|compass|\[([μun]t|m?gauss|gs|microtesla)\]",
     "orientation": r"orient\w*|angle\w*|euler|quat\w*|roll|pitch|yaw|\[(rad|deg|°)\]",
-    "position": r"pos\w*|vel\w*|lat|latitude|lon|longitude",
+    "position": r"pos\w*|vel\w*|latitude|longitude",
     "gravity": r"gravity",
 }
 _SENSORS_OF_FILES = {
-    "gyroscope": r"gyr|(watch)?g[iy]ro(s[ck]op\w*)?|rotation",
+    "gyroscope": r"gyr|(watch)?g[iy]ro(s[ck]op\w*)?",
     "magnetometer": r"magn?|(watch)?magnet(o|ic)\w*|compass",
     "orientation": r"orientation",
 }

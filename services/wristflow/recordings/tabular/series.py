@@ -170,6 +170,7 @@ class _Series:
             unit,
             tuple(columns.heading(at) for at in (*self._time.columns, *self._values)),
             times=self._time.description,
+            date_order=self._time.date_order,
             hardware=self._hints.hardware,
             has_clock=self._time.has_clock,
         )
@@ -178,6 +179,7 @@ class _Series:
         stated, columns = self._stated_step_s, self._hints.columns
         steps = np.diff(self._times)
         epoch_s = round(float(np.quantile(steps, 0.4, method="lower"))) if len(steps) else stated
+        epoch_s = self._options.fallback_epoch_s if epoch_s is None else epoch_s
         if epoch_s is None or not 1 <= epoch_s <= MAX_EPOCH_S:
             raise WristflowError(
                 f"its counts need epochs of 1 to {MAX_EPOCH_S} s, which its times do not show; "

@@ -43,6 +43,7 @@ class TimeColumn:
         self.timezone = options.timezone or hints.timezone
         self.has_clock = True
         self.description = ""
+        self.date_order: str | None = None
         self._start_is_used = False
         self.columns = hints.columns.time
         self.step_s: float | None = None
@@ -206,6 +207,7 @@ class TimeColumn:
                 batches = map(_joined, self._sheet.batches(self.columns))
                 usual = hints.date_order or options.fallback_date_order
                 order, reason = dates.settle_order(batches, usual, hints.start_wall)
+            self.date_order = order
             self.description = f"dates {dates.describe_order(order, reason)}"
         walls = found.wall(order)
         first = self._earliest(walls)

@@ -88,7 +88,7 @@ def choose_unit(
             note(f"it says its unit is {stated}, but {size}; read as {unit}, or pass --unit")
         elif unit.startswith("1/"):
             note(f"{size}, so its whole numbers are read as steps of {unit}; or pass --unit")
-        elif unit == "mg" and whole:
+        elif unit == "mg" and whole and gravity.closest > 975:
             note(f"{size}, so it is read as mg; for steps of 1/1024 g, pass --unit 1/1024g")
     else:
         columns = ", or --columns if others are the axes" if evidence in ("order", "none") else ""

@@ -11,11 +11,10 @@ from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.recordings.exports import WATCH_SENSORS, best_sensors, sensor_key
 from wristflow.recordings.tabular.columns import Columns, FormatHints, column_names
-from wristflow.recordings.tabular.headings import key
+from wristflow.recordings.tabular.headings import WEARER, key
 from wristflow.recordings.tabular.numbers import number, numbers
 from wristflow.recordings.tabular.sheet import Sheet
 
-_WEARER = re.compile(r"(device|subject|person|participant|user|wearer)(id)?")
 _SENSOR = re.compile(r"sensor(type|name)?")
 _MOST_VALUES = 10_000
 _MOST_LISTED = 5
@@ -24,7 +23,7 @@ _MOST_LISTED = 5
 def one_signal(sheet: Sheet, device: str | None) -> Sheet:
     """The sheet as it is, or only the accelerometer's rows, of the wearer `device`."""
     for column, name in enumerate(map(key, column_names(sheet))):
-        if _WEARER.fullmatch(name) and len(wearers := _values(sheet, column, name)) > 1:
+        if WEARER.fullmatch(name) and len(wearers := _values(sheet, column, name)) > 1:
             if device is None or device not in wearers:
                 raise WristflowError(
                     f"it holds several wearers ({_listed(wearers)}); pass --device with one of them"
