@@ -1,19 +1,16 @@
 """One wearer's files as one recording, so that history carries from each to the next."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import replace
-from pathlib import Path
-from typing import TypeVar
-from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.time.clock import NO_LOCAL_CLOCK
 import heapq
+import re
 from bisect import bisect_right
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +18,9 @@ from wristflow.errors import WristflowError
 from wristflow.recordings.calibration import Calibration, calibrate_gravity
 from wristflow.recordings.folders import WearerFile, some
 from wristflow.recordings.opening import open_recording
+from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.recording import NoSamplesError, Recording
+from wristflow.recordings.time.clock import NO_LOCAL_CLOCK
 from wristflow.recordings.time.order import interleaved, row_times
 from wristflow.signal.chunks import MAX_STEP_S, Chunk, Irregular
 
@@ -43,8 +42,7 @@ class JoinedRecording:
     If a file fails in mid-read and `on_error` returns, the others are read on.
     """
 
-    def __init__(self, recordings: Sequence[Recording], on_error: _Value = TypeVar("_Value")
-OnError = _raise) -> None:
+    def __init__(self, recordings: Sequence[Recording], on_error: OnError = _raise) -> None:
         self.recordings = sorted(recordings, key=lambda each: each.start)
         self.current = self.recordings[0]
         """The file that the last chunk came from."""
@@ -142,8 +140,7 @@ OnError = _raise) -> None:
                 heapq.heappush(heads, (-np.inf if goes_on else start, rank))
 
 
-def open_joined(files: Sequence[WearerFile], on_error: _Value = TypeVar("_Value")
-OnError = _raise) -> JoinedRecording | None:
+def open_joined(files: Sequence[WearerFile], on_error: OnError = _raise) -> JoinedRecording | None:
     """None if `on_error` was told of every file."""
     opened = {file: _opened(file.path, file.options) for file in files}
     signals = [each.signal for each in opened.values() if isinstance(each, Recording)]
