@@ -3,13 +3,12 @@
     python -m benchmarks.publisher PYTHON_OF_THE_OTHER_RELEASE
 
 1,000 devices each send 10 s at 30 Hz, twelve times, to the broker in WRISTFLOW_BROKERS. The two
-releases run alternately, each in a process of its own, and the medians are given. The rate is
-by the processor time of all the process's threads, so it is that of one core.
+releases run alternately, each in a process of its own, and the best run of each is given, since
+other work can only slow a run. The rate is by the processor time of all threads, as on one core.
 """
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import uuid
@@ -51,7 +50,7 @@ def compare_publishers(
     cluster: Cluster,
     other_python: Sequence[str],
     other_environment: Mapping[str, str] | None = None,
-    rounds: int = 3,
+    rounds: int = 5,
 ) -> list[dict[str, object]]:
     """A row for each form. `other_python` starts a Python that imports the other release."""
     releases = [([sys.executable], {}), (list(other_python), other_environment or {})]
@@ -59,7 +58,7 @@ def compare_publishers(
     for form in ("JSON", "binary"):
         runs = [[_run(cluster, form, *release) for release in releases] for _ in range(rounds)]
         (wall, cpu), (other_wall, other_cpu) = (
-            [DEVICES * TURNS / statistics.median(seconds) for seconds in zip(*own, strict=True)]
+            [DEVICES * TURNS / min(seconds) for seconds in zip(*own, strict=True)]
             for own in zip(*runs, strict=True)
         )
         rows.append(

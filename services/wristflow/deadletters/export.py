@@ -11,7 +11,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from wristflow.deadletters.letters import RefusedRecord
+from wristflow.deadletters.letters import StoredLetter
 from wristflow.errors import Refusal, WristflowError
 from wristflow.messages.decode import decode_sample
 from wristflow.recordings.time.order import row_times, without_repeats
@@ -37,7 +37,7 @@ class ExportedForm(NamedTuple):
         return cls(device_id, f"time,{axes}", chunk.step_s, False)
 
 
-def export(letters: Iterable[RefusedRecord], target: Path) -> Iterator[tuple[Path, int, list[str]]]:
+def export(letters: Iterable[StoredLetter], target: Path) -> Iterator[tuple[Path, int, list[str]]]:
     """Gives each file, its rows and the flags to read it with. Nothing is overwritten.
 
     `target` is a `.csv` file, or a folder for any number of them.

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 _LARGEST = MAX_RECORD_BYTES + MAX_ID_BYTES
 
 
-class RefusedRecord(NamedTuple):
+class StoredLetter(NamedTuple):
     """A dead letter, with its original decoded."""
 
     letter: DeadLetter
@@ -46,7 +46,7 @@ class LetterFilter:
     positions: Collection[str] = ()
     since: float | None = None
 
-    def takes(self, refused: RefusedRecord) -> bool:
+    def takes(self, refused: StoredLetter) -> bool:
         return (
             (not self.reasons or refused.letter.reason in self.reasons)
             and (not self.devices or refused.device in self.devices)
@@ -55,7 +55,7 @@ class LetterFilter:
         )
 
 
-def chosen_letters(cluster: Cluster, choice: LetterFilter) -> Iterator[RefusedRecord]:
+def chosen_letters(cluster: Cluster, choice: LetterFilter) -> Iterator[StoredLetter]:
     """Delivery is at least once, so the topic may hold one refusal several times."""
     seen: set[tuple[str, int, int]] = set()
     unreadable = 0
@@ -74,7 +74,7 @@ def chosen_letters(cluster: Cluster, choice: LetterFilter) -> Iterator[RefusedRe
         log.warning("left out %d records that are no dead letters", unreadable)
 
 
-def not_forgotten(cluster: Cluster, choice: LetterFilter) -> Iterator[RefusedRecord]:
+def not_forgotten(cluster: Cluster, choice: LetterFilter) -> Iterator[StoredLetter]:
     """The chosen letters, but none from before its device was forgotten."""
     oldest: dict[str, float] = {}
     for refused in chosen_letters(cluster, choice):
@@ -99,7 +99,7 @@ def not_forgotten(cluster: Cluster, choice: LetterFilter) -> Iterator[RefusedRec
         log.warning("left out %d dead letters of forgotten devices", left_out)
 
 
-def resend(cluster: Cluster, letters: Iterable[RefusedRecord]) -> tuple[Counter[str], int]:
+def resend(cluster: Cluster, letters: Iterable[StoredLetter]) -> tuple[Counter[str], int]:
     """How many were sent for each reason, and how many cannot be.
 
     A record that was resent and refused again has two dead letters, and is sent once.
@@ -126,9 +126,9 @@ def resend(cluster: Cluster, letters: Iterable[RefusedRecord]) -> tuple[Counter[
     return sent, unsendable
 
 
-def _decode(record: RawRecord) -> RefusedRecord | None:
+def _decode(record: RawRecord) -> StoredLetter | None:
     with suppress(ValueError):
         letter = DeadLetter.model_validate_json(record.value or b"")
         device = (record.key or letter.key or b"")[:1_000].decode(errors="replace")
-        return RefusedRecord(letter, record.time, device, letter.key, letter.value)
+        return StoredLetter(letter, record.time, device, letter.key, letter.value)
     return None

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from wristflow.deadletters.letters import RefusedRecord
+from wristflow.deadletters.letters import StoredLetter
 from wristflow.errors import REMEDIES, Reason
 from wristflow.messages.fields import format_time
 from wristflow.text import printable
@@ -16,7 +16,7 @@ SHOWN_DEVICES = 10
 class ReasonSummary:
     """The dead letters of one reason."""
 
-    newest: RefusedRecord
+    newest: StoredLetter
     devices: Counter[str] = field(default_factory=Counter)
 
     @property
@@ -25,7 +25,7 @@ class ReasonSummary:
         return REMEDIES[Reason(reason)] if reason in REMEDIES else "See the detail."
 
 
-def sum_up(letters: Iterable[RefusedRecord]) -> dict[str, ReasonSummary]:
+def sum_up(letters: Iterable[StoredLetter]) -> dict[str, ReasonSummary]:
     """The commonest reason first."""
     tallies: dict[str, ReasonSummary] = {}
     for refused in letters:
@@ -51,7 +51,7 @@ def summary_lines(tallies: dict[str, ReasonSummary]) -> Iterator[str]:
         yield f"  remedy    {tally.remedy}"
 
 
-def letter_line(refused: RefusedRecord) -> str:
+def letter_line(refused: StoredLetter) -> str:
     return printable(
         f"{refused.position:<12} {format_time(refused.time)}  {refused.letter.reason}  "
         f"{_name(refused.device)}  {refused.letter.detail}"
