@@ -120,6 +120,7 @@ def test_topics_are_decoded_sorted_and_batched_once_the_registry_answers(
         registry.process.send_signal(signal.SIGCONT)
     bridge.reaches("ingest_samples_total", 4)
     wait_until(lambda: bridge.metric("ingest_forgotten_samples_total"), "the forgotten sample")
+    assert bridge.metric("ingest_received_total") == 12
     letters = messages(cluster, cluster.topics.dead_letters)
     found = {(e["topic"], e["partition"], e["offset"]): e["reason"] for e in letters}
     reasons = [found.pop((phone, each.partition, each.offset)) for each in places]

@@ -79,11 +79,12 @@ def test_the_wearer_is_told_what_to_switch_on(payload, sensor, advice):
 def test_a_push_between_the_watchs_reports_is_no_fault():
     pushes = Pushes()
 
-    def is_advised(body):
-        return bool(pushes.translate(as_bytes(body), "watch", NOW, lambda _: None).refused)
+    def is_advised(body, now=NOW):
+        return bool(pushes.translate(as_bytes(body), "watch", now, lambda _: None).refused)
 
     bodies = [push(ANDROID), push(wrist(0)), push(ANDROID), push(ANDROID, session="next")]
     assert list(map(is_advised, bodies)) == [True, False, False, True]
+    assert [is_advised(push(ANDROID), NOW + later) for later in (60, 120)] == [False, True]
 
 
 def test_the_test_button_needs_no_device_and_leaves_nothing():

@@ -9,6 +9,9 @@ from wristflow.ingest.limits import BURST_S
 from wristflow.ingest.tokens import Enrolment, Tokens, key_of
 from wristflow.runtime.http import names_loopback
 
+_FROM_AFAR = ("Origin", "Forwarded", "X-Forwarded-For", "X-Real-IP")
+"""A browser's header, and those of a proxy, which makes every sender look local."""
+
 
 class TurnedAway(Exception):
     """A request that is answered without a look at its data, and so leaves no dead letter."""
@@ -43,11 +46,12 @@ class Admission:
                 "no_token",
                 "send a token in the Authorization header; `wristflow enrol DEVICE` makes one",
             )
-        if "Origin" in request.headers or not names_loopback(request.headers.get("Host", "")):
+        headers = request.headers
+        if any(name in headers for name in _FROM_AFAR) or not names_loopback(headers.get("Host", "")):
             raise TurnedAway(
                 403,
                 "foreign_origin",
-                "with no token, only programs on this machine may post, and no web page; "
+                "with no token, only programs on this machine may post, and no web page or proxy; "
                 "address it as 127.0.0.1 or localhost with no Origin header, or send a token",
             )
 

@@ -33,6 +33,8 @@ SHOWN_TO_WEARER = 499
 """Sensor Logger shows the text of this status, once in a recording."""
 
 _IN_A_THREAD_FROM_BYTES = 256 * 1024
+_IDLE_CONNECTION_S = 620
+"""Phones vanish without closing. Load balancers close theirs sooner, within 600 s."""
 
 Translate = Callable[[bytes], Translation]
 
@@ -77,7 +79,8 @@ class Ingest:
             )
         native.warm_up()
         # We unpack by ourselves, since only then is there a limit.
-        async with listening(self._app(), host, port, self._tls, auto_decompress=False) as address:
+        options = {"auto_decompress": False, "keepalive_timeout": _IDLE_CONNECTION_S}
+        async with listening(self._app(), host, port, self._tls, **options) as address:
             print(f"Ingest: {address}", flush=True)
             await asyncio.Event().wait()
 
@@ -214,7 +217,7 @@ def _answer(translation: Translation, is_push: bool) -> web.Response:
         return _json(200, {"accepted": accepted, "refused": []})
     reasons = {each.refusal.reason for each in refused}
     if is_push and not accepted and reasons <= {Reason.NO_ACCELERATION, Reason.BAD_TIME}:
-        return web.Response(status=SHOWN_TO_WEARER, reason="Refused", text=refused[0][2].detail)
+        return web.Response(status=SHOWN_TO_WEARER, reason="Refused", text=refused[0].refusal.detail)
     if reasons == {Reason.TOO_LARGE}:
         status = 413
     else:

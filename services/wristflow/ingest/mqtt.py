@@ -8,6 +8,7 @@ import ssl
 import sys
 import threading
 import time
+import traceback
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from wristflow.errors import Refusal, WristflowError
+from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.ingest import metrics
 from wristflow.ingest.limits import MAX_BODY_BYTES
 from wristflow.ingest.link import KafkaLink
@@ -160,11 +161,13 @@ class MqttSession:
         if username:
             client.username_pw_set(username, password or None)
         for topic in settings.topics:
-            if Client._filter_wildcard_len_check(topic.encode(errors="replace")):
+            try:
+                client.subscribe(topic)  # With no connection yet, this only checks it.
+            except ValueError:
                 raise WristflowError(
                     f"{quoted(topic)} is no MQTT topic filter; + stands for one whole level, "
                     "and # for all that follow"
-                )
+                ) from None
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
         client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
         client.on_disconnect = self._on_disconnect
@@ -271,6 +274,13 @@ class MqttBridge:
                 translation = self._translate(body)
             except Refusal as refusal:
                 translation = Translation(refused=[Refused(None, None, refusal)])
+            except Exception as error:
+                # It would come again at each restart, and hold up all behind it for good.
+                where = traceback.extract_tb(error.__traceback__)[-1]
+                bug = f"{type(error).__name__} in {where.name}, line {where.lineno}"
+                log.error("a message hit a bug: %s", bug)
+                fault = Refusal(Reason.INTERNAL_ERROR, bug)
+                translation = Translation(refused=[Refused(None, None, fault)])
             messages += translation.accepted
             letters += self._refusals.of_body(translation.refused)
             if unpacked_bytes > MAX_BODY_BYTES or received is batch[-1]:

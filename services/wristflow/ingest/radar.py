@@ -186,6 +186,7 @@ class RadarBridge:
                 origin = group[row].topic, group[row].partition, group[row].offset
                 letters.append(self._refusals.of_record(fault, device_id, *origin))
         sorter.position = records[-1].offset + 1
+        metrics.RECEIVED.labels(self._link.via).inc(len(records))
         return letters
 
     async def _device_id(self, key: bytes | None) -> str:

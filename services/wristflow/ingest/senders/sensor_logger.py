@@ -202,11 +202,11 @@ def _source_in(push: Push, sensor: Sensor) -> _Source:
         advice = f"Gravity is missing. Switch on the {sensor}'s Gravity sensor as well"
     elif sensor == "watch":
         advice = (
-            "No watch readings have come yet. Open Sensor Logger on the watch, and switch on "
+            "No watch readings are coming. Open Sensor Logger on the watch, and switch on "
             "Wrist Motion under the watch's sensors"
         )
     else:
-        advice = "No phone acceleration has come. Switch on Accelerometer and Gravity"
+        advice = "No phone acceleration is coming. Switch on Accelerometer and Gravity"
     advice += ", then start a new recording."
     if sensor == "watch" and _sources_in(push, "phone"):
         advice += " With no watch, add ?sensor=phone to the push URL (for MQTT, --sensor phone)."
