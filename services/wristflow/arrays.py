@@ -1,6 +1,9 @@
 """Array types, and the decorator for compiled loops."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -21,6 +24,16 @@ def compiled(function: _Function) -> _Function:
     import numba  # Half a second, which a gateway that only publishes never pays.
 
     try:
-        return cast(_Function, numba.njit(cache=True)(function))
+        dispatcher = numba.njit(cache=True)(function)
     except RuntimeError:  # Nowhere to write a cache, as in a read-only container.
         return cast(_Function, numba.njit(function))
+    # Numba watches the function's own file alone, and would keep stale copies of what it calls.
+    dispatcher._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename).parent)
+    return cast(_Function, dispatcher)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """Compiled functions call only those of their own folder."""
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()

@@ -78,7 +78,7 @@ class Device:
     def send(self, *chunks, timezone=None):
         for chunk in chunks:
             if self.restarts:
-                self.state = decode_state(encode_state(self.state))
+                self.state = decode_state(encode_state(self.state), self.windower, self.state.shelf)
             step = self.windower.apply(self.state, chunk, timezone)
             self.finals += step.windows
             self.outcomes[step.outcome] += 1
@@ -89,6 +89,21 @@ class Device:
     def close(self):
         self.finals += self.windower.close(self.state)
         return self.finals
+
+    def correct(self):
+        self.finals += self.windower.corrections(self.state)
+        return self
+
+    def standing(self):
+        """After a close, by the subscribers' rule, and without the numbers of corrections."""
+        best = {}
+        for window in self.close():
+            earlier = best.setdefault(window.window_start, window)
+            if (window.revision, window.correction) == (earlier.revision, earlier.correction):
+                assert window == earlier
+            if (window.revision, window.correction) > (earlier.revision, earlier.correction):
+                best[window.window_start] = window
+        return [best[start].model_copy(update={"correction": 0}) for start in sorted(best)]
 
     def provisional(self):
         return self.windower.provisional(self.state)

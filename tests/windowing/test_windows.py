@@ -108,25 +108,32 @@ def test_a_model_of_raw_signal_also_knows_a_band_lying_still():
     assert [window.reason for window in finals] == [None] * 89 + ["not_worn"] * 3
 
 
-def test_state_does_not_grow_with_the_window():
+def test_state_does_not_grow_with_a_long_window_of_raw_signal():
     sizes = [
-        Device(counts_spec(1, window_s)).send(even(window_s - 1, start=0.0 + 86_400 * 20_000))
-        for window_s in (300, 21_600)
+        Device(raw_spec(20, window_s)).send(*records_of(even(window_s - 10, start=86_400e4), 3_000))
+        for window_s in (900, 7_200)
     ]
     assert sizes[1].state.is_open
-    assert sizes[1].stored_bytes - sizes[0].stored_bytes < 8
+    assert sizes[1].stored_bytes - sizes[0].stored_bytes < 40
+    assert sizes[1].close()[0].revision == 7_190 * 20
+
+
+def test_a_final_of_counts_has_its_epochs():
+    sent = epochs([10, 20], 30), epochs([5.25], 60, NINE + 120)
+    assert Device(counts_spec(60, 240)).send(*sent).close()[0].epochs == [30, None, 5.2, None]
+    assert Device(counts_spec(10, 20)).send(epochs([7, 0], 10)).finals[0].epochs == [42, 0]
 
 
 def test_raw_steps_are_the_samples_themselves_at_the_models_rate():
     signal = even(10, 20)
-    [(first, values)] = grid_steps(raw_spec(20), [signal])
-    assert first == NINE * 20
-    assert (values == signal.values).all()
+    firsts, runs = zip(*grid_steps(raw_spec(20), [signal]), strict=True)
+    assert firsts[0] == NINE * 20
+    assert (np.vstack(runs) == signal.values).all()
 
 
 @pytest.mark.parametrize("signal", [even(30, 85.7), jittery(30, 60)])
 def test_raw_steps_follow_the_movement_from_any_other_rate(signal):
-    [(_, values)] = grid_steps(raw_spec(20), [signal])
+    values = np.vstack([run for _, run in grid_steps(raw_spec(20), [signal])])
     assert_allclose(values, movement(np.arange(600) / 20), atol=0.005)
 
 
@@ -144,7 +151,8 @@ def test_windows_do_not_depend_on_cuts_or_on_restarts(spec, signal, rows):
 def test_training_cuts_the_very_windows_of_the_stream(spec):
     chunks = [even(33, start=NINE + 4), even(28, 50, NINE + 75)]
     cut = list(cut_windows(spec, "w1", grid_steps(spec, chunks)))
-    assert cut == Device(spec).send(*chunks).close()
+    of_stream_only = {"sampled": None, "warnings": [], "epochs": None}
+    assert cut == [w.model_copy(update=of_stream_only) for w in Device(spec).send(*chunks).close()]
 
 
 def test_training_windows_can_be_shifted():
@@ -161,9 +169,7 @@ def test_training_windows_can_be_shifted():
     [
         (raw_spec(), epochs([1], 1), "incompatible_signal"),
         (counts_spec(10, 60), epochs([1], 60), "incompatible_signal"),
-        (HOURLY, even(60, 4.9), "rate_too_low"),
-        (HOURLY, jittery(60, 2), "rate_too_low"),
-        (HOURLY, Irregular(NINE + np.arange(90) // 30, np.ones((90, 3))), "rate_too_low"),
+        (HOURLY, even(60, 2.9), "rate_too_low"),
     ],
 )
 def test_signal_that_the_model_cannot_use_is_refused_and_spoils_nothing(spec, chunk, reason):
@@ -172,7 +178,3 @@ def test_signal_that_the_model_cannot_use_is_refused_and_spoils_nothing(spec, ch
     assert device.send(even(60)).close() == Device(spec).send(even(60)).close()
 
 
-def test_single_samples_show_that_they_are_too_slow_after_ten():
-    device = Device(HOURLY).send(*records_of(jittery(30, 1), 1))
-    assert device.refusals == ["rate_too_low"] * 21
-    assert not Device(HOURLY).send(*records_of(jittery(60, 5), 1)).refusals

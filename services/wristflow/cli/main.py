@@ -60,7 +60,7 @@ _EXTRAS = {
     "train": {"matplotlib", "onnx", "scipy", "sklearn", "threadpoolctl"},
     "postgres": {"psycopg"},
     "bridges": {"fastavro", "paho"},
-    "formats": {"fastavro", "icalendar", "openpyxl"},
+    "formats": {"dateutil", "fastavro", "icalendar", "openpyxl"},
 }
 
 app = typer.Typer(

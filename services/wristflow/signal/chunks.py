@@ -7,9 +7,15 @@ from dataclasses import dataclass
 
 from wristflow.arrays import FloatArray
 
-MIN_RATE_HZ = 5.0
+MIN_RATE_HZ = 3.0
 MAX_STEP_S = 1.0
 """Among samples with no rate, a longer step is a hole."""
+
+MAX_JITTER_S = 0.5
+"""By how much a record with a rate may miss the end of the one before it, and still continue it."""
+
+MAX_HOLD_S = 3 * 3_600
+"""The longest pause that is stillness, for a sender of changes only."""
 
 G_PER_UNIT = {"g": 1.0, "mg": 0.001, "m/s2": 1 / 9.80665}
 

@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from wristflow.arrays import FloatArray, compiled
-from wristflow.signal.clock import TICKS_PER_S
-from wristflow.signal.epochs import sum_epochs
 
 COUNTS_HZ = 30
 NATIVE_RATES_HZ = frozenset(range(30, 101, 10))
 """The rates that the method itself brings to 30 Hz. Any other is interpolated first."""
+
+MEMORY_S = 15.0
+"""After this long, under a ten-millionth of a disturbance is left in the band-pass filter."""
 
 NUMERATOR = (
     -0.009341062898525,
@@ -40,49 +41,26 @@ _ORDER = 7
 _STEADY_GAIN = sum(NUMERATOR) / sum(DENOMINATOR)
 GAIN = (3 / 4096) / (2.6 / 256) * 237.5
 _LOW_PASS_A, _LOW_PASS_B = math.pi / (math.pi + 6), (math.pi - 6) / (math.pi + 6)
-_SAMPLE_TICKS = TICKS_PER_S // COUNTS_HZ
 
 # Where each part of the state starts. The last three have a value, or a row, for each axis.
 _STARTED, _IN_TENTH, _TENTH, _LOW_PASS, _DELAYS = 0, 1, 2, 5, 8
-
-
-def start_filter() -> FloatArray:
-    return np.zeros(_DELAYS + 3 * _ORDER)
+FILTER_SIZE = _DELAYS + 3 * _ORDER
+"""A state is this many values, all 0 at the start."""
 
 
 @compiled
-def count(
-    state: FloatArray,
-    epochs: FloatArray,
-    values: FloatArray,
-    rate_hz: int,
-    seen: int,
-    origin: int,
-    epoch: int,
-    lfe: bool,
+def to_30hz(
+    state: FloatArray, values: FloatArray, rate_hz: int, first: int, is_new_rate: bool
 ) -> FloatArray:
-    """Take samples at a native rate, and give the epochs that they finish, as `sum_epochs` does.
-
-    `seen` samples at this rate came before them, the first at the tick `origin`.
-    """
-    # A tenth of a second takes the time of its last sample, so no later sample is waited for.
-    seen_at_30hz = -(-seen * COUNTS_HZ // rate_hz)
-    first = origin + (seen_at_30hz + 2 - int(state[_IN_TENTH])) * _SAMPLE_TICKS
-    if rate_hz != COUNTS_HZ:
-        values = _to_30hz(state, values, rate_hz, seen)
-    return sum_epochs(epochs, _tenths(state, values, lfe), first, 3 * _SAMPLE_TICKS, epoch)
-
-
-@compiled
-def _to_30hz(state: FloatArray, values: FloatArray, rate_hz: int, seen: int) -> FloatArray:
+    """Samples at a native rate, the first numbered `first` since 1970."""
     kept = np.empty((len(values), 3))
     filled = 0
     every = rate_hz // 10  # Of the signal at three times the rate.
     for axis in range(3 if len(values) else 0):
-        filled, phase = 0, 3 * seen % every
+        filled, phase = 0, 3 * first % every
         smooth = state[_LOW_PASS + axis]
-        if seen == 0 and state[_STARTED]:
-            smooth = values[0, axis]  # The rate has changed; starting from rest would ring.
+        if is_new_rate and state[_STARTED]:
+            smooth = values[0, axis]  # Starting from rest would ring.
         for row in range(len(values)):
             sample = values[row, axis]
             for third in range(3):
@@ -101,40 +79,71 @@ def _to_30hz(state: FloatArray, values: FloatArray, rate_hz: int, seen: int) -> 
 
 
 @compiled
-def _tenths(state: FloatArray, values: FloatArray, lfe: bool) -> FloatArray:
-    """Band-pass 30 Hz signal, rectify it, and average each three values."""
-    b, a = NUMERATOR, DENOMINATOR
-    waiting = int(state[_IN_TENTH])
-    tenths = np.empty(((waiting + len(values)) // 3, 3))
+def count_tenths(state: FloatArray, values: FloatArray, first: int, lfe: bool) -> FloatArray:
+    """Band-pass 30 Hz signal, rectify it, and average the three values of each tenth of a second.
+
+    `first` numbers the first sample since 1970. Each whole tenth gives a row: the index in `values`
+    of its last sample, and its counts on x, y and z.
+    """
     if len(values) and not state[_STARTED]:
         _start_steady(state, values)
-    for axis in range(3):
-        at = _DELAYS + axis * _ORDER
-        z0, z1, z2, z3 = state[at], state[at + 1], state[at + 2], state[at + 3]
-        z4, z5, z6 = state[at + 4], state[at + 5], state[at + 6]
-        total, in_tenth, filled = int(state[_TENTH + axis]), waiting, 0
-        for row in range(len(values)):
-            x = np.rint(values[row, axis] * 1000) / 1000
-            y = z0 + b[0] * x
-            z0 = z1 + b[1] * x - a[1] * y
-            z1 = z2 + b[2] * x - a[2] * y
-            z2 = z3 + b[3] * x - a[3] * y
-            z3 = z4 + b[4] * x - a[4] * y
-            z4 = z5 + b[5] * x - a[5] * y
-            z5 = z6 + b[6] * x - a[6] * y
-            z6 = b[7] * x - a[7] * y
-            level = int(min(abs(y * GAIN), 128.0))
-            below_threshold = max(level - 1, 0) if lfe else 0
-            total += level if level >= 4 else below_threshold
-            in_tenth += 1
+    tenths = np.empty((len(values) // 3 + 1, 4))
+    filled, in_tenth, place = 0, int(state[_IN_TENTH]), first % 3
+    # The axes go side by side, since each step of one filter has to wait for the step before.
+    xs, ys, zs = _delays(state, 0), _delays(state, 1), _delays(state, 2)
+    x_sum, y_sum, z_sum = int(state[_TENTH]), int(state[_TENTH + 1]), int(state[_TENTH + 2])
+    for row in range(len(values)):
+        if place == 0:
+            x_sum = y_sum = z_sum = in_tenth = 0
+        x, xs = _band_pass(values[row, 0], xs)
+        y, ys = _band_pass(values[row, 1], ys)
+        z, zs = _band_pass(values[row, 2], zs)
+        x_sum, y_sum, z_sum = x_sum + _level(x, lfe), y_sum + _level(y, lfe), z_sum + _level(z, lfe)
+        in_tenth, place = in_tenth + 1, place + 1
+        if place == 3:
             if in_tenth == 3:
-                tenths[filled, axis] = total // 3
-                total, in_tenth, filled = 0, 0, filled + 1
-        state[at], state[at + 1], state[at + 2], state[at + 3] = z0, z1, z2, z3
-        state[at + 4], state[at + 5], state[at + 6] = z4, z5, z6
-        state[_TENTH + axis] = total
-    state[_IN_TENTH] = (waiting + len(values)) % 3
-    return tenths
+                tenths[filled, 0], tenths[filled, 1] = row, x_sum // 3
+                tenths[filled, 2], tenths[filled, 3] = y_sum // 3, z_sum // 3
+                filled += 1
+            x_sum = y_sum = z_sum = in_tenth = place = 0
+    for axis, delays in enumerate((xs, ys, zs)):
+        for tap in range(_ORDER):
+            state[_DELAYS + axis * _ORDER + tap] = delays[tap]
+    state[_TENTH], state[_TENTH + 1], state[_TENTH + 2] = x_sum, y_sum, z_sum
+    state[_IN_TENTH] = in_tenth
+    return tenths[:filled]
+
+
+_Delays = tuple[float, float, float, float, float, float, float]
+
+
+@compiled
+def _delays(state: FloatArray, axis: int) -> _Delays:
+    z = state[_DELAYS + axis * _ORDER :]
+    return z[0], z[1], z[2], z[3], z[4], z[5], z[6]
+
+
+@compiled
+def _band_pass(sample: float, z: _Delays) -> tuple[float, _Delays]:
+    b, a = NUMERATOR, DENOMINATOR
+    x = np.rint(sample * 1000) / 1000
+    y = z[0] + b[0] * x
+    return y, (
+        z[1] + b[1] * x - a[1] * y,
+        z[2] + b[2] * x - a[2] * y,
+        z[3] + b[3] * x - a[3] * y,
+        z[4] + b[4] * x - a[4] * y,
+        z[5] + b[5] * x - a[5] * y,
+        z[6] + b[6] * x - a[6] * y,
+        b[7] * x - a[7] * y,
+    )
+
+
+@compiled
+def _level(filtered: float, lfe: bool) -> int:
+    level = int(min(abs(filtered * GAIN), 128.0))
+    below_threshold = max(level - 1, 0) if lfe else 0
+    return level if level >= 4 else below_threshold
 
 
 @compiled

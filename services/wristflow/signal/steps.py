@@ -1,71 +1,83 @@
-"""Chunks in order to steps on the Unix grid: count epochs, or raw samples at one rate.
+"""Chunks in order to the sums of steps on the Unix grid: count epochs, or samples at one rate.
 
-A step's number is its start in Unix seconds over the step's length.
+A step's number is its start in Unix seconds over the step's length. Sums can be added and taken
+away again, and become the step's values only when a window is cut.
 """
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
 
-import msgspec
 import numpy as np
 
-from wristflow.arrays import FloatArray
+from wristflow.arrays import FloatArray, compiled
 from wristflow.errors import Reason, Refusal
-from wristflow.signal.chunks import Chunk, Counts, Irregular, Regular
-from wristflow.signal.clock import TICKS_PER_S, all_ticks, ticks
-from wristflow.signal.counts import COUNTS_HZ, NATIVE_RATES_HZ, count, start_filter
-from wristflow.signal.epochs import open_epoch, start_epochs, sum_epochs
-from wristflow.signal.resample import SNAP, delay_ticks, interpolate, next_point, start_grid
+from wristflow.signal import quality
+from wristflow.signal.chunks import (
+    MAX_HOLD_S,
+    MAX_JITTER_S,
+    MAX_STEP_S,
+    Chunk,
+    Counts,
+    Irregular,
+    Regular,
+)
+from wristflow.signal.clock import RESOLUTION_S, TICKS_PER_S, all_ticks, ticks
+from wristflow.signal.counts import COUNTS_HZ, NATIVE_RATES_HZ
+from wristflow.signal.posture import posture_channels
+from wristflow.signal.quality import FIGURES
+from wristflow.signal.rates import check_rate
+from wristflow.signal.resample import NEXT_POINT, SNAP_S, delay_ticks
+from wristflow.signal.track import (
+    COUNTS,
+    COUNTS_AND_POSTURE,
+    END,
+    FILLED,
+    GRID,
+    LFE_COUNTS,
+    POSTURE,
+    RATE,
+    RAW,
+    PAUSED,
+    RUN_START,
+    SUMS,
+    X,
+    start_track,
+    take_even,
+    take_native,
+    take_stamped,
+)
 
 Run = tuple[int, FloatArray]
-"""The number of a step, and the values of it and those that follow with no gap."""
+"""The number of a step, and a row for it and each that follows."""
 
-_MOST_SLIP_S = 0.05
-"""Stamps may stray this far from the sample count unheeded, so their rounding changes nothing."""
+_TURN_PAUSE_S = 55.0
+"""After a pause up to this long, the signal is taken to be recorded in turns."""
 
-_NOTHING = np.empty(0)
-_NO_PARTS = np.empty((0, 3))
+_AS_COUNTS = -1.0
+_FINEST = 2.0**20
 
 
-class Track(msgspec.Struct, array_like=True, gc=False):
-    """Where one device's signal stands. Its size is fixed."""
+def end_of(chunk: Chunk) -> float:
+    """The first time that the chunk does not cover."""
+    return chunk.end + RESOLUTION_S if isinstance(chunk, Irregular) else chunk.end
 
-    step_s: float | None = None
-    """Of the unbroken stretch now running: 0 for samples with no rate, None for no stretch."""
-    is_counts: bool = False
-    origin: int = 0
-    """The tick at which the stretch began."""
-    rows: int = 0
-    slip: int = 0
-    """Ticks by which the device's stamps have drifted from `origin` plus `rows` steps."""
-    grid: FloatArray = _NOTHING
-    filter: FloatArray = _NOTHING
-    epochs: FloatArray = _NOTHING
 
-    def follow(self, chunk: Chunk) -> bool:
-        """Keep up with the chunk's clock. True if it starts a stretch, as a new rate does."""
-        if isinstance(chunk, Regular):
-            step_s, is_counts = 1 / chunk.rate_hz, False
-        elif isinstance(chunk, Irregular):
-            step_s, is_counts = 0.0, False
-        else:
-            step_s, is_counts = chunk.epoch_s, True
-        if step_s != self.step_s or is_counts != self.is_counts:
-            self.step_s, self.is_counts = step_s, is_counts
-            self.origin, self.rows, self.slip = ticks(start_of(chunk)), 0, 0
-            return True
-        if step_s:
-            expected = (self.origin + self.slip) / TICKS_PER_S + self.rows * step_s
-            if abs(chunk.start - expected) > (step_s / 2 if is_counts else _MOST_SLIP_S):
-                self.slip += ticks(start_of(chunk)) - round(expected * TICKS_PER_S)
-        return False
+def widest_gap_s(chunk: Chunk) -> float:
+    """A longer gap before such a chunk is a hole."""
+    return (MAX_STEP_S if isinstance(chunk, Irregular) else MAX_JITTER_S) + RESOLUTION_S / 2
 
-    def times(self, chunk: Regular | Irregular, grid_hz: int) -> FloatArray:
-        """When to take each sample as lying, in ticks since the origin, apart from slip."""
-        if isinstance(chunk, Irregular):
-            return all_ticks(chunk.times) - self.origin
-        rows = np.arange(self.rows, self.rows + len(chunk.values), dtype=np.float64)
-        return rows * (TICKS_PER_S / chunk.rate_hz) + delay_ticks(chunk.rate_hz, grid_hz)
+
+def unbroken_pieces(chunk: Chunk) -> list[Chunk]:
+    if not isinstance(chunk, Irregular) or chunk.end - chunk.start <= MAX_STEP_S:
+        return [chunk]
+    after_holes = np.flatnonzero(np.diff(chunk.times) > widest_gap_s(chunk) + RESOLUTION_S) + 1
+    return [chunk.rows(*rows) for rows in pairwise([0, *after_holes.tolist(), len(chunk.times)])]
+
+
+def first_sample(chunk: Regular) -> int:
+    """Its number since 1970, at its rate. Rounded stamps and other batches give the same."""
+    return math.floor(chunk.start * chunk.rate_hz + 0.499)
 
 
 def start_of(chunk: Chunk) -> float:
@@ -73,129 +85,182 @@ def start_of(chunk: Chunk) -> float:
     return math.floor(chunk.start + 0.5) if isinstance(chunk, Counts) else chunk.start
 
 
-class Stepper(ABC):
-    """Holds no state itself: that is the device's `Track`."""
+class Stepper:
+    """Holds no state itself: that is the device's track."""
 
-    step_ticks: float
+    def __init__(self, kind: int, hz: int, per_step: int) -> None:
+        self.kind, self.hz, self.per_step = kind, hz, per_step
+        self.sums = SUMS[kind]
+        self.step_s = per_step / hz
+
+    @classmethod
+    def of_epochs(cls, epoch_s: int, *, lfe: bool = False, posture: bool = False) -> "Stepper":
+        kind = COUNTS_AND_POSTURE if posture else LFE_COUNTS if lfe else COUNTS
+        return cls(kind, COUNTS_HZ, COUNTS_HZ * epoch_s)
+
+    @classmethod
+    def of_samples(cls, rate_hz: int) -> "Stepper":
+        return cls(RAW, rate_hz, 1)
 
     def step_at(self, seconds: float) -> int:
-        return int(ticks(seconds) // self.step_ticks)
+        return ticks(seconds) * self.hz // (TICKS_PER_S * self.per_step)
 
-    @abstractmethod
+    def open_step(self, track: FloatArray) -> int:
+        """The first step that data in order can still change."""
+        return int(track[GRID + NEXT_POINT]) // self.per_step
+
     def check(self, chunk: Chunk) -> None:
         """Refuse a chunk that these steps cannot be made from."""
-
-    @abstractmethod
-    def feed(self, track: Track, chunk: Chunk) -> list[Run]:
-        """The steps that the chunk completes. It continues the signal, unless `cut` came first."""
-
-    @abstractmethod
-    def cut(self, track: Track, resume_s: float) -> list[Run]:
-        """The signal breaks off, and no more comes before `resume_s`."""
-
-    @abstractmethod
-    def open_step(self, track: Track) -> int:
-        """The first step that can still come."""
-
-
-class EpochStepper(Stepper):
-    """Steps of counts on x, y and z. A magnitude that came with no axes is held as x."""
-
-    def __init__(self, epoch_s: int, lfe: bool = False) -> None:
-        self.step_ticks = self._epoch = epoch_s * TICKS_PER_S
-        self._epoch_s = epoch_s
-        self._lfe = lfe
-
-    def check(self, chunk: Chunk) -> None:
-        if isinstance(chunk, Counts) and (chunk.epoch_s % 1 or self._epoch_s % chunk.epoch_s):
-            raise Refusal(
-                Reason.INCOMPATIBLE_SIGNAL,
-                f"epochs of {chunk.epoch_s:g} s cannot be summed to {self._epoch_s} s; "
-                f"use raw samples, or epochs of whole seconds that divide {self._epoch_s}",
-            )
-
-    def feed(self, track: Track, chunk: Chunk) -> list[Run]:
-        is_new = track.follow(chunk)
-        if is_new:
-            self._begin(track, chunk)
-        origin, seen = track.origin + track.slip, track.rows
-        if isinstance(chunk, Counts):
-            step = round(chunk.epoch_s * TICKS_PER_S)
-            epochs = sum_epochs(track.epochs, chunk.values, origin + seen * step, step, self._epoch)
-        else:
-            if isinstance(chunk, Regular) and chunk.rate_hz in NATIVE_RATES_HZ:
-                values, rate_hz = chunk.values, int(chunk.rate_hz)
-            else:
-                rate_hz, seen = COUNTS_HZ, next_point(track.grid)
-                times = track.times(chunk, COUNTS_HZ)
-                values = interpolate(track.grid, times, chunk.values, TICKS_PER_S / COUNTS_HZ)
-            epochs = count(
-                track.filter, track.epochs, values, rate_hz, seen, origin, self._epoch, self._lfe
-            )
-        track.rows += len(chunk.values)
-        return _runs(epochs) if len(epochs) else []
-
-    def _begin(self, track: Track, chunk: Chunk) -> None:
-        track.grid = start_grid(0)
-        if isinstance(chunk, Counts):
-            track.filter = _NOTHING
-        elif not len(track.filter):  # It runs on through a change of rate.
-            track.filter = start_filter()
-        if not len(track.epochs):
-            track.epochs = start_epochs()
-
-    def cut(self, track: Track, resume_s: float) -> list[Run]:
-        track.step_s, track.grid, track.filter = None, _NOTHING, _NOTHING
-        if not len(track.epochs):
-            return []
-        return _runs(sum_epochs(track.epochs, _NO_PARTS, ticks(resume_s), 1, self._epoch))
-
-    def open_step(self, track: Track) -> int:
-        return open_epoch(track.epochs)
-
-
-def _runs(epochs: FloatArray) -> list[Run]:
-    """Rows of (number, x, y, z), split where a number is missing."""
-    if not len(epochs):
-        return []
-    if len(epochs) == 1 or epochs[-1, 0] - epochs[0, 0] == len(epochs) - 1:
-        return [(int(epochs[0, 0]), epochs[:, 1:])]
-    parts = np.split(epochs, np.flatnonzero(np.diff(epochs[:, 0]) != 1) + 1)
-    return [(int(part[0, 0]), part[:, 1:]) for part in parts]
-
-
-class SampleStepper(Stepper):
-    """Steps of x, y and z in g, at one rate whatever the device's."""
-
-    def __init__(self, rate_hz: int) -> None:
-        self.step_ticks = TICKS_PER_S / rate_hz
-        self._rate_hz = rate_hz
-
-    def step_at(self, seconds: float) -> int:
-        return ticks(seconds) * self._rate_hz // TICKS_PER_S
-
-    def check(self, chunk: Chunk) -> None:
-        if isinstance(chunk, Counts):
+        if not isinstance(chunk, Counts):
+            check_rate(chunk)
+        elif self.kind in (RAW, COUNTS_AND_POSTURE):
             raise Refusal(
                 Reason.INCOMPATIBLE_SIGNAL,
                 "the model reads raw signal, which counts do not hold; "
                 "use raw samples, or a model of counts",
             )
+        elif chunk.epoch_s % 1 or self.step_s % chunk.epoch_s:
+            raise Refusal(
+                Reason.INCOMPATIBLE_SIGNAL,
+                f"epochs of {chunk.epoch_s:g} s cannot be summed to {self.step_s:g} s; "
+                f"use raw samples, or epochs of whole seconds that divide {self.step_s:g}",
+            )
 
-    def feed(self, track: Track, chunk: Chunk) -> list[Run]:
-        assert not isinstance(chunk, Counts)
-        track.follow(chunk)
-        if not len(track.grid):
-            track.grid = start_grid(math.ceil((track.origin - SNAP) / self.step_ticks))
-        first = next_point(track.grid)
-        times = track.times(chunk, self._rate_hz) + (track.origin + track.slip)
-        values = interpolate(track.grid, times, chunk.values, self.step_ticks)
-        track.rows += len(chunk.values)
-        return [(first, values)] if len(values) else []
+    def feed(self, track: FloatArray, piece: Chunk) -> Run:
+        """The table that an unbroken piece adds, after whatever the track has been fed."""
+        if isinstance(piece, Counts):
+            return self._feed_counts(track, piece)
+        start = piece.start if isinstance(piece, Irregular) else first_sample(piece) / piece.rate_hz
+        gap_s = start - track[END]
+        holds = isinstance(piece, Irregular) and piece.on_change and gap_s <= MAX_HOLD_S
+        if (holds or gap_s <= widest_gap_s(piece)) and track[RATE] != _AS_COUNTS:
+            return self._feed_samples(track, piece)
+        signal_s, was_counts = track[END] - track[RUN_START], track[RATE] == _AS_COUNTS
+        stopped, resumed = int(track[GRID + NEXT_POINT]), math.floor((start + SNAP_S) * self.hz)
+        track[:] = start_track(resumed)
+        track[RUN_START] = start
+        step, table = self._feed_samples(track, piece)
+        row = table[0]
+        row[quality.STARTS] = 1
+        if was_counts:
+            return step, table
+        row[quality.STRETCHED] = quality.is_stretched(gap_s, signal_s)
+        if gap_s <= quality.LONGEST_PAUSE_S:
+            row[quality.PAUSES], row[quality.TURNS] = 1, signal_s <= quality.SHORT_TURN_S
+            row[quality.MISSING] = max(resumed - stopped, 0)
+        if gap_s > _TURN_PAUSE_S or self.kind == RAW:
+            return step, table
+        return self._with_pause(step, table, stopped // 3, -(-resumed // 3))
 
-    def cut(self, track: Track, resume_s: float) -> list[Run]:
-        track.step_s, track.grid = None, _NOTHING
-        return []
+    def _with_pause(self, step: int, table: FloatArray, first: int, stop: int) -> Run:
+        """Add the tenths of a short pause to the epochs in which it begins and ends."""
+        tenths = self.per_step // 3
+        begins = first // tenths
+        if begins < step and first % tenths:
+            table = np.pad(table, ((step - begins, 0), (0, 0)))
+            table[0, FIGURES + PAUSED] = tenths - first % tenths
+            table[step - begins, FIGURES + PAUSED] = stop - step * tenths
+            return begins, table
+        table[0, FIGURES + PAUSED] = stop - max(first, step * tenths)
+        return step, table
 
-    def open_step(self, track: Track) -> int:
-        return next_point(track.grid)
+    def _feed_samples(self, track: FloatArray, piece: Regular | Irregular) -> Run:
+        hz, per_step, kind = self.hz, self.per_step, self.kind
+        if isinstance(piece, Irregular):
+            track[END] = end_of(piece)
+            times = all_ticks(piece.times)
+            return take_stamped(track, times, piece.values, piece.on_change, hz, per_step, kind)
+        first, rate_hz = first_sample(piece), float(piece.rate_hz)
+        if kind != RAW and rate_hz in NATIVE_RATES_HZ:
+            return take_native(track, piece.values, first, int(rate_hz), per_step, kind)
+        delay = delay_ticks(rate_hz, hz)
+        return take_even(track, piece.values, first, rate_hz, delay, hz, per_step, kind)
+
+    def _feed_counts(self, track: FloatArray, piece: Counts) -> Run:
+        first, points = int(start_of(piece)) * self.hz, int(piece.epoch_s) * self.hz
+        track[END], track[RATE] = piece.end, _AS_COUNTS
+        track[GRID + NEXT_POINT] = first + points * len(piece.values)
+        return first // self.per_step, _sum_counts(piece.values, first, points, self.per_step)
+
+    def axes_of(self, sums: FloatArray) -> FloatArray:
+        """Each step's x, y and z, in counts or in g. NaN where there is too little data."""
+        return _samples(sums) if self.kind == RAW else _scaled(sums, self.per_step // 3)
+
+    def values_of(self, sums: FloatArray) -> FloatArray:
+        """What a method sees: counts become a magnitude per minute, followed by any posture."""
+        if self.kind == RAW:
+            return _samples(sums)
+        magnitudes = _magnitudes(sums, self.per_step // 3, 60 / self.step_s)
+        if self.kind != COUNTS_AND_POSTURE:
+            return magnitudes
+        return np.hstack([magnitudes, posture_channels(np.ascontiguousarray(sums[:, POSTURE:]))])
+
+
+def present_runs(first: int, values: FloatArray) -> Iterator[Run]:
+    """The rows that are not NaN."""
+    edges = _edges_of_runs(values)
+    for at in range(0, len(edges), 2):
+        yield first + edges[at], values[edges[at] : edges[at + 1]]
+
+
+@compiled
+def _edges_of_runs(values: FloatArray) -> list[int]:
+    edges = [0]
+    edges.clear()  # Numba takes a list's type from its first item.
+    for row in range(len(values) + 1):
+        is_present = row < len(values) and not math.isnan(values[row, 0])
+        if is_present != (len(edges) % 2 == 1):
+            edges.append(row)
+    return edges
+
+
+@compiled
+def _sum_counts(values: FloatArray, first: int, points: int, per_step: int) -> FloatArray:
+    """A magnitude that came with no axes is held as x."""
+    step = first // per_step
+    table = np.zeros(((first + (len(values) - 1) * points) // per_step - step + 1, FIGURES + 5))
+    for part in range(len(values)):
+        row = table[(first + part * points) // per_step - step]
+        row[quality.POINTS] += points
+        row[quality.SAMPLED] += points
+        row[FIGURES + FILLED] += points // 3
+        for axis in range(values.shape[1]):
+            value = values[part, axis]
+            # Parts on a binary grid add up to the same in any order.
+            exact = value if points == per_step else np.rint(value * _FINEST) / _FINEST
+            row[FIGURES + X + axis] += exact
+    return table
+
+
+@compiled
+def _scaled(sums: FloatArray, tenths: int) -> FloatArray:
+    """An epoch counts if data and short pauses make up half of it, and data a twelfth. More data
+    never undoes that. It is scaled to its full length, which also absorbs a drifting clock."""
+    counts = np.full((len(sums), 3), np.nan)
+    for row in range(len(sums)):
+        filled = sums[row, FILLED]
+        if 2 * (filled + sums[row, PAUSED]) >= tenths and 12 * filled >= tenths:
+            for axis in range(3):
+                total = sums[row, X + axis]
+                counts[row, axis] = total if filled == tenths else np.rint(total * tenths / filled)
+    return counts
+
+
+@compiled
+def _magnitudes(sums: FloatArray, tenths: int, scale: float) -> FloatArray:
+    counts = _scaled(sums, tenths)
+    magnitudes = np.empty((len(counts), 1))
+    for row in range(len(counts)):
+        x, y, z = counts[row, 0], counts[row, 1], counts[row, 2]
+        magnitudes[row, 0] = math.sqrt(x * x + y * y + z * z) * scale
+    return magnitudes
+
+
+@compiled
+def _samples(sums: FloatArray) -> FloatArray:
+    samples = np.full((len(sums), 3), np.nan)
+    for row in range(len(sums)):
+        if sums[row, FILLED] > 0:
+            for axis in range(3):
+                samples[row, axis] = sums[row, X + axis] / sums[row, FILLED]
+    return samples

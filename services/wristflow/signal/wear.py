@@ -20,7 +20,7 @@ def start_window(state: FloatArray) -> None:
 
 
 @compiled
-def track_wear(state: FloatArray, first: int, counts: FloatArray, epoch_s: int) -> None:
+def track_wear(state: FloatArray, first: int, counts: FloatArray, epoch_s: float) -> None:
     """A gap adds nothing to a run, and ends it only if it is itself as long as non-wear."""
     for row in range(len(counts)):
         moved = False
@@ -37,9 +37,20 @@ def track_wear(state: FloatArray, first: int, counts: FloatArray, epoch_s: int) 
         state[_LAST_EPOCH] = first + row
 
 
-def is_not_worn(state: FloatArray, epoch_s: int) -> bool:
+def was_still_throughout(state: FloatArray) -> bool:
+    """Whether the open window has no movement, so that the run before it carries on after it."""
+    return bool(state[_RUN_HERE] == state[_EPOCHS_HERE])
+
+
+def is_not_worn(state: FloatArray, epoch_s: float) -> bool:
     """Whether most of the open window's epochs lie in a long enough run."""
     _, run, run_here, still, epochs = state.tolist()
     if run * epoch_s >= NON_WEAR_S:
         still += run_here
     return bool(2 * still > epochs)
+
+
+def ends_otherwise(state: FloatArray, other: FloatArray) -> bool:
+    """Whether the windows that follow could be judged otherwise after the one than the other."""
+    runs = state[_RUN], other[_RUN]
+    return bool(runs[0] != runs[1] or (runs[0] > 0 and state[_LAST_EPOCH] != other[_LAST_EPOCH]))

@@ -1,10 +1,13 @@
-"""A device's state machine: (state, chunk) -> (state, windows).
+"""A device's state machine: chunks in any order go in, and windows and their corrections come out.
 
-Finals and refusals depend on the device's records, in order, and on nothing else.
+A chunk's sums go to the ledger. The timeline follows as far as the data is in order, and keeps the
+open window's features. When sums change behind it, it goes back and cuts those windows again.
 """
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,39 +15,42 @@ import numpy as np
 from wristflow.errors import Refusal
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import Window
-from wristflow.signal.chunks import Chunk, Irregular, Regular
-from wristflow.signal.rates import Pace
-from wristflow.signal.steps import Run, Track, start_of
-from wristflow.windowing.grid import as_steps, stepper_for
-from wristflow.windowing.order import (
-    DEFAULT_GRACE_S,
-    DEFAULT_MAX_WAITING_BYTES,
-    Break,
-    Event,
-    Order,
-    Sequencer,
-    continues,
-    give_up,
-    late_refusal,
-)
-from wristflow.windowing.windows import Timeline, WindowCutter
+from wristflow.signal.chunks import Chunk, Counts, Irregular, Regular
+from wristflow.signal.quality import assess
+from wristflow.signal.steps import present_runs
+from wristflow.signal.track import FILLED
+from wristflow.signal.wear import NON_WEAR_S, ends_otherwise, was_still_throughout
+from wristflow.windowing.ledger import NEVER, Numbers, Page
+from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Order, Verdict
+from wristflow.windowing.shelf import Draft, Shelf, from_msgpack, to_msgpack
+from wristflow.windowing.windows import Timeline, WindowCutter, stepper_for
 
 DEFAULT_PROVISIONAL_EVERY_S = 300.0
+
+RAW_LEDGER_BYTES = 8 * 1024 * 1024
+"""What a device's windows of raw signal may take. Only those that can still change are kept."""
 
 
 class DeviceState(msgspec.Struct, array_like=True, gc=False):
     """All that is kept for a device. It is valid only with the feature spec that made it."""
 
+    device_id: str
     timeline: Timeline
     order: Order = msgspec.field(default_factory=Order)
-    track: Track = msgspec.field(default_factory=Track)
-    pace: Pace = msgspec.field(default_factory=Pace)
+    shelf: Shelf = msgspec.field(default_factory=Shelf)
+    correction: int = 0
+    """Rises with each record that changes a final window."""
+    unswept: Numbers = Numbers()
+    """Final windows of raw signal that may no longer be needed."""
     provisional_due: bool = False
+    is_open: bool = False
+    """Whether a `close` would end a window."""
+    upgraded_in: int = NEVER
+    """The window that was open in state of version 1, which kept no sums."""
 
     @property
-    def is_open(self) -> bool:
-        """Whether a `close` would give a result."""
-        return self.timeline.features is not None or bool(self.order.waiting)
+    def corrections_due(self) -> bool:
+        return bool(self.order.ledger.changed)
 
 
 class Step(NamedTuple):
@@ -58,113 +64,286 @@ class Step(NamedTuple):
 _APPLIED = Step((), "applied")
 
 
+@contextmanager
+def _all_or_nothing(state: DeviceState) -> Iterator[None]:
+    before = msgspec.structs.astuple(state)
+    state.timeline, state.order = state.timeline.copy(), state.order.copy()
+    draft = state.shelf = Draft(state.shelf)
+    try:
+        yield
+    except BaseException:
+        for name, value in zip(state.__struct_fields__, before, strict=True):
+            setattr(state, name, value)
+        raise
+    draft.commit()
+    state.shelf = draft.base
+
+
 class Windower:
-    """Holds no state itself, so one serves every device."""
+    """Holds no state itself, so one serves every device.
+
+    A final's content and `correction` follow from the device's records, whenever it is asked for.
+    A call that raises has changed nothing.
+    """
 
     def __init__(
         self,
         spec: FeatureSpec,
         grace_s: float = DEFAULT_GRACE_S,
         provisional_every_s: float = DEFAULT_PROVISIONAL_EVERY_S,
-        max_waiting_bytes: int = DEFAULT_MAX_WAITING_BYTES,
+        revise_days: float = DEFAULT_REVISE_DAYS,
     ) -> None:
-        self.spec = spec
-        self._sequencer = Sequencer(spec.window_s, grace_s, max_waiting_bytes)
-        self._stepper = stepper_for(spec)
+        self.spec, self._steps = spec, spec.steps_per_window
+        self.stepper = stepper_for(spec)
+        self.intake = Intake(self.stepper, self._steps, grace_s, revise_days)
         self._cutter = WindowCutter(spec)
         self._provisional_steps = max(1, round(provisional_every_s / spec.step_s))
+        self._is_raw = spec.signal == "raw"
+        self._most_pages = max(16, RAW_LEDGER_BYTES // (8 * self.stepper.sums * self._steps))
 
-    def start(self, device_id: str) -> DeviceState:
-        return DeviceState(self._cutter.start(device_id))
+    def start(self, device_id: str, shelf: Shelf | None = None) -> DeviceState:
+        return DeviceState(device_id, self._cutter.start(), shelf=shelf or Shelf())
 
-    def apply(self, state: DeviceState, chunk: Chunk, timezone: str | None = None) -> Step:
-        """Change the state in place, and give the windows that became final."""
+    def apply(
+        self, state: DeviceState, chunk: Chunk, timezone: str | None = None, stamp: int = 0
+    ) -> Step:
+        """Change the state in place, and give the windows that became final.
+
+        Corrections that are due come before them. Any that this chunk causes is numbered `stamp`,
+        or higher.
+        """
         try:
-            state.pace.check(chunk)
-            self._stepper.check(chunk)
+            self.stepper.check(chunk)
         except Refusal as refusal:
             return Step((), "refused", refusal)
+        if self.intake.take_if_plain(state.order, chunk, timezone):
+            return _APPLIED
         finals: list[Window] = []
-        if continues(state.order, chunk):
-            state.order.move_past(chunk)
-            self._feed(state, chunk, timezone, finals)
-            return Step(finals, "applied") if finals else _APPLIED
-        events: list[Event] = []
-        verdicts = self._sequencer.take(state.order, chunk, timezone, events)
-        self._follow(state, events, finals)
-        late = late_refusal(chunk) if "late" in verdicts else None
-        if "new" in verdicts:
-            return Step(finals, "applied", late)
-        return Step(finals, "refused" if late else "duplicate", late)
+        with _all_or_nothing(state):
+            order, changes = state.order, state.order.ledger.changes
+            verdict = self.intake.take(order, state.shelf, chunk, timezone)
+            self._note_changes(state, changes, stamp)
+            if verdict.reach > -math.inf:
+                self._advance(state, *self.intake.ready(order, state.shelf, verdict.reach), finals)
+            self._settle(state, finals, verdict.window)
+        if verdict.is_new:
+            return Step(finals, "applied", verdict.late)
+        return Step(finals, "refused" if verdict.late else "duplicate", verdict.late)
 
-    def close(self, state: DeviceState) -> list[Window]:
-        """End the recording: give up every hole, and make the open window final.
-
-        The buffers are freed. How far the data came, the time zone and the history are kept.
-        """
-        events: list[Event] = []
+    def close(self, state: DeviceState, stamp: int = 0) -> list[Window]:
+        """End the recording: wait for no hole, and make every window final."""
         finals: list[Window] = []
-        self._sequencer.drain_all(state.order, events)
-        self._follow(state, events, finals)
-        if state.timeline.features is not None:
-            events.clear()
-            end = self._cutter.start_s(state.timeline) + self.spec.window_s
-            give_up(state.order, float(end), events)
-            self._follow(state, events, finals)
-        state.track = Track()
+        with _all_or_nothing(state):
+            changes = state.order.ledger.changes
+            self.intake.release(state.order, state.shelf, math.inf, Verdict())
+            self._note_changes(state, changes, stamp)
+            self._revise(state, finals)
+            self._advance(state, NEVER, -NEVER, finals)
+            self._settle(state, finals, NEVER, is_closing=True)
+        return finals
+
+    def corrections(self, state: DeviceState) -> list[Window]:
+        """Cut again the final windows that have changed, and those that depend on them."""
+        finals: list[Window] = []
+        with _all_or_nothing(state):
+            self._revise(state, finals)
+            state.order.ledger.shelve(state.shelf, self._steps, NEVER)
         return finals
 
     def provisional(self, state: DeviceState) -> Window | None:
         """The open window so far, if there is one. No final result depends on asking."""
         state.provisional_due = False
-        if state.timeline.features is None:
+        line = state.timeline
+        if line.features is None:
             return None
-        return self._cutter.result(state.timeline, final=False)
+        number = line.first_step // self._steps
+        page = state.order.ledger.read(state.shelf, number)
+        line = msgspec.structs.replace(line, timezone=page.timezone or line.timezone)
+        return self._cutter.result(line, state.device_id, False, **self._quality(state, number, page))
 
     def warm_up(self) -> None:
         """Load or compile every loop now, so that the first records do not wait for it."""
-        state = self.start("warm-up")
-        step_s = max(2.0, 2 * self.spec.step_s)
-        for index, rate_hz in enumerate((25.0, 100.0)):
-            values = np.zeros((round(step_s * rate_hz), 3))
-            self.apply(state, Regular(index * step_s, rate_hz, values))
+        state, step_s = self.start("warm-up"), max(2.0, 2 * self.spec.step_s)
+        for start, rate_hz in ((0, 25.0), (2 * step_s, 100.0), (step_s, 30.0)):
+            self.apply(state, Regular(start, rate_hz, np.zeros((round(step_s * rate_hz), 3))))
+        self.apply(state, Irregular(3 * step_s + np.arange(3) / 10, np.zeros((3, 3))))
+        self.apply(state, Counts(4 * step_s, 1, np.zeros((2, 1))))
         self.close(state)
 
-    def _follow(self, state: DeviceState, events: list[Event], finals: list[Window]) -> None:
-        for event in events:
-            if isinstance(event, Break):
-                self._take(state, self._stepper.cut(state.track, event.until), finals)
-                self._advance(state, self._stepper.step_at(event.until), finals)
-            else:
-                self._feed(state, event.chunk, event.timezone, finals)
+    def _note_changes(self, state: DeviceState, changes_before: int, stamp: int) -> None:
+        ledger = state.order.ledger
+        if ledger.changes != changes_before:
+            state.correction = max(state.correction + 1, stamp)
+            if self._is_raw:
+                for number in ledger.changed:
+                    state.unswept = state.unswept.adding(number)
+        elif ledger.changed and ledger.changed.edges[0] == ledger.position // self._steps:
+            self._revise(state, [])  # Only the open window, so nothing is to be published.
 
-    def _feed(
-        self, state: DeviceState, chunk: Chunk, timezone: str | None, finals: list[Window]
+    # In order
+
+    def _advance(self, state: DeviceState, step: int, edge: int, finals: list[Window]) -> None:
+        ledger, every = state.order.ledger, self._provisional_steps
+        for number, stop in self.intake.uncut(state.order, step, edge):
+            is_final = stop == (number + 1) * self._steps
+            if is_final and ledger.changed:
+                self._revise(state, finals)
+            line, page = state.timeline, ledger.at_hand.get(number)
+            if page is None or line.features is None or self.intake.layout.is_partial:
+                page = ledger.edit(state.shelf, number)
+            if line.features is None:
+                self._open(line, number, page)
+            marks = line.steps // every
+            self._cut(line, page, max(ledger.position, line.first_step), stop)
+            ledger.position = stop
+            state.provisional_due = not is_final and (
+                state.provisional_due or line.steps // every > marks
+            )
+            if is_final:
+                finals.append(self._finish(state, line, number, page, 0))
+                if self._is_raw:
+                    state.unswept = state.unswept.adding(number)
+            elif self.intake.layout.is_partial:
+                done = max(stop - line.first_step - page.skip, 0)
+                page.sums, page.skip = page.sums[done:].copy(), page.skip + done
+
+    def _open(self, line: Timeline, number: int, page: Page) -> None:
+        page.before = to_msgpack(line)
+        self._cutter.open(line, number * self._steps)
+
+    def _cut(self, line: Timeline, page: Page, first: int, stop: int) -> None:
+        origin = line.first_step + page.skip
+        first = max(first, origin, line.next_step)
+        if first < stop:
+            values = self.stepper.values_of(page.sums[first - origin : stop - origin])
+            for step, run in present_runs(first, values):
+                self._cutter.take(line, step, run)
+
+    def _finish(
+        self, state: DeviceState, line: Timeline, number: int, page: Page, correction: int
+    ) -> Window:
+        line.timezone = page.timezone or line.timezone
+        fields = self._quality(state, number, page)
+        if not self._is_raw:
+            counts = self.stepper.values_of(page.sums)[:, 0].round(1).tolist()
+            fields["epochs"] = [None if math.isnan(value) else value for value in counts]
+        return self._cutter.finish(line, state.device_id, correction=correction, **fields)
+
+    def _quality(self, state: DeviceState, number: int, page: Page) -> dict[str, Any]:
+        if number == state.upgraded_in:
+            return {}
+        window_s = self.spec.window_s
+        sampled, warnings = assess(page.quality, self.stepper.hz, number * window_s, window_s)
+        return {"sampled": sampled, "warnings": warnings}
+
+    # Out of order
+
+    def _revise(self, state: DeviceState, finals: list[Window]) -> None:
+        ledger = state.order.ledger
+        while ledger.changed:
+            number: int | None = ledger.changed.edges[0]
+            assert number is not None
+            line = self._timeline_before(state, number)
+            while number is not None and number * self._steps <= ledger.position:
+                page, start = ledger.edit(state.shelf, number), number * self._steps
+                if start == ledger.position and not page.before:  # It has not been opened.
+                    break
+                ledger.changed = ledger.changed.without(number)
+                if line.features is None:
+                    self._open(line, number, page)
+                self._cut(line, page, start, min(start + self._steps, ledger.position))
+                if start + self._steps > ledger.position:
+                    break
+                finals.append(self._finish(state, line, number, page, state.correction))
+                following = ledger.numbers.first_from(number + 1)
+                if not self._carries_on(state, line, following):
+                    line = state.timeline
+                    break
+                number = following
+            state.timeline = line
+
+    def _timeline_before(self, state: DeviceState, number: int | None) -> Timeline:
+        """A window that is new finds the timeline as the next older one to be opened did."""
+        ledger = state.order.ledger
+        while number is not None and number * self._steps <= ledger.position:
+            if before := ledger.read(state.shelf, number).before:
+                return from_msgpack(before, Timeline)
+            number = ledger.numbers.first_from(number + 1)
+        return state.timeline.copy()
+
+    def _carries_on(self, state: DeviceState, line: Timeline, following: int | None) -> bool:
+        """Whether the window that was just cut again can have changed those after it."""
+        ledger, step_s = state.order.ledger, self.spec.step_s
+        until = ledger.position if following is None else following * self._steps
+        until = min(until, ledger.position)
+        if self._is_raw and until > line.next_step:
+            between = line.next_step * step_s + 0.5, until * step_s - 0.5
+            if state.order.coverage.covers_any(state.shelf, *between):
+                return False  # The next window was dropped, since nothing could change it.
+        if following is None or (following + 1) * self._steps > ledger.position:
+            return True  # No final is left, and the timeline itself is to be put right.
+        return (
+            self._cutter.has_history
+            or following in ledger.changed
+            or was_still_throughout(line.wear)
+            or self._differs_from_before(state, line, following)
+        )
+
+    def _differs_from_before(self, state: DeviceState, line: Timeline, number: int) -> bool:
+        before = self._timeline_before(state, number)
+        page = state.order.ledger.read(state.shelf, number)
+        has_other_zone = page.timezone is None and line.timezone != before.timezone
+        return has_other_zone or ends_otherwise(line.wear, before.wear)
+
+    # What is kept
+
+    def _settle(
+        self, state: DeviceState, finals: list[Window], latest: int, is_closing: bool = False
     ) -> None:
-        line, stepper = state.timeline, self._stepper
-        if state.track.step_s is None:  # After a break: all windows before the chunk are over.
-            self._follow(state, [Break(start_of(chunk))], finals)
-            self._cutter.touch(line, stepper.step_at(start_of(chunk)))
-        if timezone is not None:
-            line.timezone = timezone
-        if runs := stepper.feed(state.track, chunk):
-            self._take(state, runs, finals)
-        self._advance(state, stepper.open_step(state.track), finals)
-        if line.features is None:
-            last = chunk.end if isinstance(chunk, Irregular) else chunk.end - chunk.step_s
-            self._cutter.touch(line, stepper.step_at(last))
+        order, ledger = state.order, state.order.ledger
+        is_full = self._is_raw and len(ledger.numbers) > self._most_pages
+        if is_full:
+            self._revise(state, finals)
+        if (finals or is_full or is_closing) and order.coverage.recent:
+            self._sweep(state)
+            self.intake.tidy(order, state.shelf)
+        elif self.intake.layout.is_partial and order.coverage.recent:
+            self.intake.raise_floor(order)
+        if len(ledger.at_hand) > 1 or finals or is_closing:
+            ledger.shelve(state.shelf, self._steps, latest)
+        uncut = ledger.numbers.first_from(ledger.position // self._steps)
+        state.is_open = uncut is not None or bool(order.unsorted)
 
-    def _take(self, state: DeviceState, runs: list[Run], finals: list[Window]) -> None:
-        line, every = state.timeline, self._provisional_steps
-        for first, values in runs:
-            window, marks = line.first_step, line.steps // every
-            self._cutter.take(line, first, as_steps(self.spec, values), finals)
-            if line.features is None or line.first_step != window:
-                state.provisional_due, marks = False, 0
-            if line.features is not None and line.steps // every > marks:
-                state.provisional_due = True
+    def _sweep(self, state: DeviceState) -> None:
+        """Drop the windows of raw signal that nothing can change, and then the oldest.
 
-    def _advance(self, state: DeviceState, step: int, finals: list[Window]) -> None:
-        self._cutter.advance(state.timeline, step, finals)
-        if state.timeline.features is None:
-            state.provisional_due = False
+        Late data can change a window that lacks samples or is near a gap, and whether the band
+        was worn for as long after that as it lay still.
+        """
+        order, ledger, window_s = state.order, state.order.ledger, self.spec.window_s
+        for number in state.unswept:
+            if number not in ledger.numbers or (number + 1) * self._steps > ledger.position:
+                continue
+            page, start = ledger.edit(state.shelf, number), number * window_s
+            if not page.sums[:, FILLED].all() or order.seams.reach_into(start, start + window_s):
+                page.still_s = 0
+            elif (still_s := self._still_s(state, number, page)) <= NON_WEAR_S + window_s:
+                page.still_s = still_s
+            else:
+                ledger.drop(state.shelf, number)
+        state.unswept = Numbers()
+        if not self._is_raw or len(ledger.numbers) <= self._most_pages:
+            return
+        for number in list(ledger.numbers)[: -self._most_pages * 3 // 4]:
+            if (number + 1) * self._steps <= ledger.position:
+                if not ledger.read(state.shelf, number).sums[:, FILLED].all():
+                    order.floor = max(order.floor, float((number + 1) * window_s))
+                ledger.drop(state.shelf, number)
+
+    def _still_s(self, state: DeviceState, number: int, page: Page) -> int:
+        ledger = state.order.ledger
+        if number - 1 not in ledger.numbers:
+            return -NEVER
+        earlier = ledger.read(state.shelf, number - 1)
+        is_still = was_still_throughout(from_msgpack(page.before, Timeline).wear)
+        return earlier.still_s + self.spec.window_s if is_still else -NEVER

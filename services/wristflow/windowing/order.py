@@ -1,282 +1,323 @@
-"""Puts one device's chunks in order: drops what was seen, holds what is ahead of a hole."""
+"""Takes one device's chunks in any order into its ledger, and says how far that can be cut.
+
+The rules read the records alone, and never a clock.
+"""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, insort
 from collections.abc import Iterator
-from itertools import pairwise
-from operator import attrgetter
-from typing import Literal, NamedTuple
+from itertools import groupby
 
 import msgspec
-import numpy as np
 
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.fields import format_time
-from wristflow.signal.chunks import MAX_STEP_S, Chunk, Counts, Irregular, Regular
+from wristflow.signal.chunks import MAX_JITTER_S, MAX_STEP_S, Chunk, Counts, Irregular
 from wristflow.signal.clock import RESOLUTION_S
-from wristflow.signal.steps import start_of
+from wristflow.signal.quality import OVERLAP
+from wristflow.signal.steps import Stepper, end_of, start_of, widest_gap_s
+from wristflow.signal.track import RAW
+from wristflow.windowing.coverage import Coverage, Span
+from wristflow.windowing.horizon import Horizon
+from wristflow.windowing.ledger import LONGEST_WINDOW_STEPS, NEVER, Layout, Ledger, add_rows
+from wristflow.windowing.seams import Seams, join
+from wristflow.windowing.shelf import Held, Shelf
+from wristflow.windowing.unseen import Piece, from_time, in_holes, in_narrow_gaps
 
 DEFAULT_GRACE_S = 60.0
-DEFAULT_MAX_WAITING_BYTES = 512 * 1024
-"""A minute at 100 Hz, even as single samples; and a device's state still fits a Kafka record."""
+DEFAULT_REVISE_DAYS = 14.0
 
-REMEMBERED_HOLES = 16
-_MOST_JITTER_S = 0.5
-_TINY_S = RESOLUTION_S / 2
-_ENVELOPE_BYTES = 48
-_WIDE_STEP_S = 0.25
-"""Longer than any step at the lowest rate, so samples are missing from it."""
+SEAM_BYTES = 256 * 1024
+SEAM_BYTES_IN_DISORDER = 8 * 1024 * 1024
+"""What a device's blocks may take: as a rule, and for a day of data after it sent any late."""
 
-
-class Waiting:
-    """A chunk that lies ahead of a hole."""
-
-    __slots__ = ("chunk", "start", "timezone")
-
-    def __init__(self, chunk: Chunk, timezone: str | None) -> None:
-        self.chunk, self.start, self.timezone = chunk, chunk.start, timezone
-
-    @property
-    def size(self) -> int:
-        columns = self.chunk.values.shape[1] + isinstance(self.chunk, Irregular)
-        return 8 * int(columns) * len(self.chunk.values) + _ENVELOPE_BYTES
+_DISORDER_S, _SHUFFLE_S = 86_400.0, 3_600.0
+_SORTING_S, _SORTING_ROWS = 5.0, 1_024
 
 
 class Order(msgspec.Struct, array_like=True, gc=False):
-    """How far a device's data has come. Times are Unix seconds."""
+    """All that is known of a device's data. Times are Unix seconds."""
 
-    next_time: float = -math.inf
-    """All before it is applied or given up."""
-    known_from: float = -math.inf
-    """The first record's start, or the end of the newest hole that is no longer remembered."""
-    holes: tuple[tuple[float, float], ...] = ()
-    waiting: list[Waiting] = []
-    waiting_bytes: int = 0
-    newest: float = -math.inf
-    """The end of the newest data that waits."""
-    last_row: bytes = b""
-    """The values applied last, by which a resend that overlaps only a little is known."""
-    bridged: tuple[tuple[float, float], ...] = ()
-    """The last wide steps between records with no rate. Too short for holes, nothing waited."""
+    coverage: Coverage = msgspec.field(default_factory=Coverage)
+    seams: Seams = msgspec.field(default_factory=Seams)
+    ledger: Ledger = msgspec.field(default_factory=Ledger)
+    horizon: Horizon = msgspec.field(default_factory=Horizon)
+    floor: float = -math.inf
+    """New data from before this is late."""
+    disordered_until: float = -math.inf
+    shuffled_until: float = -math.inf
+    """Until then, even what looks unbroken may lack samples that are still to come."""
+    unsorted: tuple[Held, ...] = ()
+    """Short records of a shuffled sender. Sorting them first costs less than inserting each."""
 
-    def move_past(self, chunk: Chunk) -> None:
-        self.next_time, self.last_row = _end(chunk), chunk.values[-1].tobytes()
-
-
-class Release(NamedTuple):
-    """The next chunk in order."""
-
-    chunk: Chunk
-    timezone: str | None
+    def copy(self) -> "Order":
+        order: Order = self.__copy__()  # type: ignore[attr-defined]
+        order.coverage = self.coverage.__copy__()  # type: ignore[attr-defined]
+        order.horizon = self.horizon.__copy__()  # type: ignore[attr-defined]
+        order.seams, order.ledger = self.seams.copy(), self.ledger.copy()
+        return order
 
 
-class Break(NamedTuple):
-    """No more data will be taken from before this time."""
+class Verdict(msgspec.Struct, gc=False):
+    """What became of a chunk. One that is neither new nor late has been seen before."""
 
-    until: float
+    is_new: bool = False
+    late: Refusal | None = None
+    reach: float = -math.inf
+    """The end of the unbroken data that it is part of."""
+    window: int = NEVER
+    """The last that it changed."""
 
 
-Event = Release | Break
-Verdict = Literal["new", "seen", "late"]
+class Intake:
+    """Holds no state itself: that is the device's `Order`."""
 
+    def __init__(self, stepper: Stepper, steps: int, grace_s: float, revise_days: float) -> None:
+        self.stepper, self._steps = stepper, steps
+        is_partial = stepper.kind == RAW and steps > LONGEST_WINDOW_STEPS
+        self.layout = Layout(steps, stepper.sums, is_partial)
+        self.revise_s = 0.0 if is_partial else revise_days * 86_400
+        self._grace_s = grace_s + 2 * RESOLUTION_S
+        self._sorting_s = min(_SORTING_S, grace_s / 2)
 
-class Sequencer:
-    """The rules of order. They read the records alone, and never a clock."""
+    def take_if_plain(self, order: Order, chunk: Chunk, timezone: str | None) -> bool:
+        """Take a chunk that simply continues the signal and ends no step, as most do.
 
-    def __init__(self, window_s: int, grace_s: float, max_waiting_bytes: int) -> None:
-        self._window_s = window_s
-        self._grace_s = grace_s
-        self._max_waiting_bytes = max_waiting_bytes
+        Nothing is changed until nothing more can fail.
+        """
+        coverage, live, ledger = order.coverage, order.seams.live, order.ledger
+        if isinstance(chunk, Irregular) or not coverage.recent or self.layout.is_partial:
+            return False
+        span, start, end, stepper = coverage.recent[-1], chunk.start, chunk.end, self.stepper
+        number, at = divmod(ledger.position, self._steps)
+        if (
+            abs(start - span.end) > chunk.step_s / 4
+            or end + 1 >= (ledger.position + 1) * stepper.step_s
+            or start < max(live.keep_until, order.shuffled_until)
+            or live.block is not None
+            or (page := ledger.at_hand.get(number)) is None
+        ):
+            return False
+        track = live.track.copy()
+        step, table = stepper.feed(track, chunk)
+        if step != ledger.position or len(table) != 1:
+            return False
+        span = Span(span.start, end, span.first_row, chunk.values[-1].tobytes())
+        add_rows(page.sums, page.quality, at, table, 1.0)
+        live.track, coverage.recent = track, (*coverage.recent[:-1], span)
+        if timezone is not None:
+            page.timezone, page.zoned_at = timezone, end
+        return True
 
-    def take(
-        self, order: Order, chunk: Chunk, timezone: str | None, events: list[Event]
-    ) -> set[Verdict]:
-        """Add to `events` what can now go on, and say what the chunk's parts were."""
-        verdicts: set[Verdict] = set()
-        for piece in _unbroken_pieces(chunk):
-            if order.next_time == -math.inf:
-                order.next_time = order.known_from = piece.start
-                events.append(Break(piece.start))
-            seen = _rows_seen(order, piece)
-            if seen:
-                verdicts.add("late" if _is_late(order, piece.rows(0, seen)) else "seen")
-            if seen == len(piece.values):
-                continue
-            if seen or (_follows(piece, order.next_time) and not _is_queued_behind(order, piece)):
-                verdicts.add("new")
-                new = piece.rows(seen) if seen else piece
-                more_to_come = order.waiting and _is_filling(order, new)
-                _release(order, new, timezone, events)
-                if more_to_come:
-                    continue
-            else:
-                verdicts.add("new" if _hold(order, piece, timezone) else "seen")
-            self._drain(order, events, closing=False)
-        return verdicts
+    def take(self, order: Order, shelf: Shelf, chunk: Chunk, timezone: str | None) -> Verdict:
+        verdict = Verdict()
+        if self._is_for_sorting(order, chunk):
+            self._sort(order, shelf, Held(chunk, timezone), verdict)
+            return verdict
+        if order.unsorted:
+            self.release(order, shelf, chunk.end, verdict)
+            verdict.is_new = False
+        self._take(order, shelf, chunk, timezone, verdict)
+        return verdict
 
-    def drain_all(self, order: Order, events: list[Event]) -> None:
-        self._drain(order, events, closing=True)
+    def release(self, order: Order, shelf: Shelf, before: float, verdict: Verdict) -> None:
+        """Apply the unsorted records that start before this time."""
+        count = bisect_left(order.unsorted, before, key=_start)
+        due, order.unsorted = order.unsorted[:count], order.unsorted[count:]
+        for (timezone, on_change), group in groupby(due, _kind):
+            chunks = [held.chunk for held in group]
+            for chunk in chunks if on_change is None else [join(chunks)]:  # type: ignore[arg-type]
+                self._take(order, shelf, chunk, timezone, verdict)
 
-    def _drain(self, order: Order, events: list[Event], closing: bool) -> None:
-        while order.waiting:
-            first = order.waiting[0]
-            seen = _rows_seen(order, first.chunk)
-            if not (seen or _follows(first.chunk, order.next_time)):
-                if not (closing or self._has_waited_enough(order)):
-                    self._give_up_old_windows(order, events)
-                    return
-                give_up(order, first.start, events)
-            order.waiting_bytes -= order.waiting.pop(0).size
-            if seen < len(first.chunk.values):
-                _release(order, first.chunk.rows(seen), first.timezone, events)
+    def ready(self, order: Order, shelf: Shelf, reach: float) -> tuple[int, int]:
+        """How far to cut, once data has reached this time: the first step to wait for, and the
+        start of the first window that the data has not left by more than the grace."""
+        stepper, recent, past = self.stepper, order.coverage.recent, reach - self._grace_s
+        # A hole is waited for until the data behind it spans the grace.
+        span = recent[-1] if recent[-1].start < past else order.coverage.around(shelf, past, past)[0]
+        if span == recent[-1]:
+            step, edge = stepper.open_step(order.seams.live.track), NEVER
+        else:
+            step, edge = stepper.step_at(span.end), stepper.step_at(past)
+        if reach < order.shuffled_until:
+            step = min(step, stepper.step_at(past))
+        return step, edge - edge % self._steps
 
-    def _has_waited_enough(self, order: Order) -> bool:
+    def uncut(self, order: Order, step: int, edge: int) -> Iterator[tuple[int, int]]:
+        """The windows that can be cut further, each with the step to stop at."""
+        ledger, steps = order.ledger, self._steps
+        number = ledger.numbers.first_from(ledger.position // steps)
+        while number is not None and (number * steps <= step or number * steps < edge):
+            stop = min(max(step, edge), (number + 1) * steps)
+            if stop > ledger.position or stop == number * steps:
+                yield number, stop
+            number = ledger.numbers.first_from(number + 1)
+
+    def raise_floor(self, order: Order) -> None:
+        position = order.ledger.position
+        if self.revise_s:
+            order.horizon.note(*order.coverage.recent[-1][:2])
+            order.floor = max(order.floor, order.horizon.newest - self.revise_s)
+        elif position != NEVER:
+            position -= 0 if self.layout.is_partial else position % self._steps
+            order.floor = max(order.floor, position * self.stepper.step_s)
+
+    def tidy(self, order: Order, shelf: Shelf) -> None:
+        """Drop what is too old to be revised. No window may be waiting to be cut again."""
+        self.raise_floor(order)
+        ledger = order.ledger
+        oldest = min(self._frozen(order), ledger.position) // self._steps
+        while (number := ledger.numbers.first_from(NEVER)) is not None and number < oldest:
+            ledger.drop(shelf, number)
+        order.coverage.drop_before(shelf, order.floor)
+        self._trim(order, shelf)
+
+    def _frozen(self, order: Order) -> int:
+        """The first step that may change."""
+        if order.floor == -math.inf:
+            return NEVER
+        if self.layout.is_partial:
+            return order.ledger.position
+        step = self.stepper.step_at(order.floor)
+        return step - step % self._steps
+
+    def _trim(self, order: Order, shelf: Shelf) -> None:
+        is_orderly = order.coverage.end >= order.disordered_until
+        most_bytes = SEAM_BYTES if is_orderly else SEAM_BYTES_IN_DISORDER
+        if order.seams.trim(shelf, order.floor, most_bytes):
+            order.seams.watches_narrow = order.coverage.end < order.shuffled_until
+
+    # Short records
+
+    def _is_for_sorting(self, order: Order, chunk: Chunk) -> bool:
         return (
-            order.newest - order.waiting[0].start > self._grace_s + 2 * RESOLUTION_S
-            or order.waiting_bytes > self._max_waiting_bytes
+            order.coverage.end <= chunk.start < order.shuffled_until
+            and _is_short(chunk)
+            and self.stepper.step_at(chunk.start) >= order.ledger.position
         )
 
-    def _give_up_old_windows(self, order: Order, events: list[Event]) -> None:
-        """A window that the data has left by more than the grace is final, hole or no hole."""
-        reach = min(order.newest - self._grace_s - 2 * RESOLUTION_S, order.waiting[0].start)
-        edge = float(reach // self._window_s * self._window_s)
-        if edge > order.next_time:
-            give_up(order, edge, events)
-            self._drain(order, events, closing=False)
+    def _sort(self, order: Order, shelf: Shelf, held: Held, verdict: Verdict) -> None:
+        unsorted, chunk = list(order.unsorted), held.chunk
+        at = bisect_left(unsorted, chunk.start, key=_start)
+        if at < len(unsorted):
+            if _start(unsorted[at]) == chunk.start and unsorted[at].chunk.end >= chunk.end:
+                return
+            self._note_disorder(order, is_shuffled=True)
+        insort(unsorted, held, key=_start)
+        order.unsorted = tuple(unsorted)
+        if len(unsorted) * len(chunk.values) > _SORTING_ROWS:
+            self.release(order, shelf, _start(unsorted[len(unsorted) // 2]) + 1e-5, verdict)
+        elif chunk.start - _start(unsorted[0]) > 2 * self._sorting_s:
+            self.release(order, shelf, chunk.start - self._sorting_s, verdict)
+        verdict.is_new = True
+
+    def _note_disorder(self, order: Order, is_shuffled: bool) -> None:
+        order.disordered_until = order.coverage.end + _DISORDER_S
+        if is_shuffled:
+            order.shuffled_until = order.coverage.end + _SHUFFLE_S
+            order.seams.watches_narrow = True
+
+    # Any record
+
+    def _take(
+        self, order: Order, shelf: Shelf, chunk: Chunk, timezone: str | None, verdict: Verdict
+    ) -> None:
+        end = order.coverage.end
+        holes = order.coverage.holes(shelf, chunk.start, end_of(chunk))
+        pieces = list(in_holes(chunk, holes))
+        if chunk.start < end and not isinstance(chunk, Counts):
+            for block in order.seams.blocks_in(shelf, chunk.start, chunk.end):
+                pieces += in_narrow_gaps(chunk, block, holes)
+            pieces.sort(key=lambda piece: piece.chunk.start)
+        for piece in pieces:
+            is_last = piece.hole is not None and piece.hole.end == math.inf
+            if (timely := self._timely(order, piece, is_last, verdict)) is None:
+                continue
+            if is_last:
+                self._append(order, shelf, timely, timezone, piece.clash_s)
+            else:
+                self._insert(order, shelf, timely, timezone, piece)
+            verdict.is_new = True
+            verdict.window = self.stepper.step_at(timely.end) // self._steps
+            if piece.hole is not None:
+                verdict.reach = max(verdict.reach, self._cover(order, shelf, timely))
+        if order.seams.size > SEAM_BYTES:
+            self._trim(order, shelf)
+
+    def _timely(self, order: Order, piece: Piece, is_last: bool, verdict: Verdict) -> Chunk | None:
+        """The part of a new piece that can still be used."""
+        chunk = piece.chunk
+        if is_last and order.floor <= order.coverage.end + min(MAX_JITTER_S, self.stepper.step_s):
+            return chunk
+        self.raise_floor(order)
+        timely = from_time(chunk, order.floor) if chunk.start < order.floor + 1 else chunk
+        is_held_still = isinstance(chunk, Irregular) and chunk.on_change and not is_last
+        if is_held_still and not order.seams.reach_into(chunk.start, chunk.end):
+            timely = None  # The stillness that stands in for it could not be taken back.
+        if timely is not chunk:
+            until = timely.start if timely else chunk.end
+            verdict.late = verdict.late or Refusal(
+                Reason.LATE,
+                f"data between {format_time(chunk.start)} and {format_time(until)} is too old to "
+                "revise this device's results; upload sooner, or raise --revise-days",
+            )
+        return timely
+
+    def _append(
+        self, order: Order, shelf: Shelf, chunk: Chunk, timezone: str | None, clash_s: float
+    ) -> None:
+        keeps_all = chunk.start < order.shuffled_until
+        tables = order.seams.append(shelf, self.stepper, chunk, keeps_all)
+        if clash_s:
+            tables[0][1][0, OVERLAP] += round(clash_s * self.stepper.hz)
+        order.ledger.exchange(shelf, self.layout, (), tables, self._frozen(order))
+        if timezone is not None:
+            self._name_zone(order, shelf, chunk, timezone, tables[0][0])
+
+    def _insert(
+        self, order: Order, shelf: Shelf, chunk: Chunk, timezone: str | None, piece: Piece
+    ) -> None:
+        self._note_disorder(order, is_shuffled=piece.hole is None or _is_short(chunk))
+        hole_end = piece.hole.end if piece.hole else chunk.end
+        keeps_all = order.coverage.end < order.shuffled_until
+        old, new = order.seams.insert(shelf, self.stepper, chunk, hole_end, keeps_all)
+        order.ledger.exchange(shelf, self.layout, old, new, self._frozen(order))
+        if timezone is not None:
+            self._name_zone(order, shelf, chunk, timezone, NEVER)
+
+    def _name_zone(self, order: Order, shelf: Shelf, chunk: Chunk, zone: str, least: int) -> None:
+        ledger, steps, step_at = order.ledger, self._steps, self.stepper.step_at
+        start = start_of(chunk)
+        last = chunk.end if isinstance(chunk, Irregular) else start + chunk.end - chunk.start - chunk.step_s
+        number = ledger.numbers.first_from(max(step_at(start), least, self._frozen(order)) // steps)
+        while number is not None and number <= max(step_at(last), least) // steps:
+            page = ledger.edit(shelf, number)
+            was = page.timezone
+            page.name_zone(zone, chunk.end)
+            if page.timezone != was and (number + 1) * steps <= ledger.position:
+                ledger.mark(number, steps)
+            number = ledger.numbers.first_from(number + 1)
+
+    def _cover(self, order: Order, shelf: Shelf, chunk: Chunk) -> float:
+        recent, rows = order.coverage.recent, chunk.values
+        span = Span(chunk.start, end_of(chunk), rows[0].tobytes(), rows[-1].tobytes())
+        span = order.coverage.add(shelf, span, widest_gap_s(chunk))
+        if recent and span.start != recent[-1].start:
+            order.horizon.note(*recent[-1][:2])
+            order.horizon.note(*span[:2])
+        return span.end
 
 
-def give_up(order: Order, until: float, events: list[Event]) -> None:
-    """Stop waiting for the time up to `until`, and remember that it was missed."""
-    events.append(Break(until))
-    if until <= order.next_time:
-        return
-    holes, start = order.holes, order.next_time
-    if holes and holes[-1][1] == start:
-        holes, start = holes[:-1], holes[-1][0]
-    if len(holes) == REMEMBERED_HOLES:
-        holes, order.known_from = holes[1:], holes[0][1]
-    order.holes, order.next_time = (*holes, (start, until)), until
+def _start(held: Held) -> float:
+    return held.chunk.start
 
 
-def continues(order: Order, chunk: Chunk) -> bool:
-    """Whether a chunk with a rate is simply the next one, as nearly all are."""
-    return (
-        not order.waiting
-        and not isinstance(chunk, Irregular)
-        and abs(chunk.start - order.next_time) <= _jitter_s(chunk)
-        and not _rows_repeated(order, chunk)
-    )
+def _kind(held: Held) -> tuple[str | None, bool | None]:
+    return held.timezone, held.chunk.on_change if isinstance(held.chunk, Irregular) else None
 
 
-def late_refusal(chunk: Chunk) -> Refusal:
-    return Refusal(
-        Reason.LATE,
-        f"data between {format_time(chunk.start)} and {format_time(chunk.end)} came after later "
-        "data had closed its time; send each device's data oldest first",
-    )
-
-
-def _release(order: Order, chunk: Chunk, timezone: str | None, events: list[Event]) -> None:
-    if isinstance(chunk, Irregular) and chunk.start - order.next_time > _WIDE_STEP_S:
-        order.bridged = (*order.bridged, (order.next_time, chunk.start))[-REMEMBERED_HOLES:]
-    order.move_past(chunk)
-    events.append(Release(chunk, timezone))
-
-
-def _is_filling(order: Order, chunk: Chunk) -> bool:
-    """Whether short records with no rate are filling the hole, and there is room for another.
-
-    Its last second is no longer a hole, and would be bridged just before its samples came.
-    """
-    if not isinstance(chunk, Irregular) or chunk.end - chunk.start >= MAX_STEP_S:
-        return False
-    step_s = (_end(chunk) - order.next_time) / len(chunk.times)
-    return order.waiting[0].start - chunk.end > 1.25 * step_s
-
-
-def _is_queued_behind(order: Order, chunk: Chunk) -> bool:
-    """Whether data that `_is_filling` kept waiting has its turn first."""
-    if not order.waiting:
-        return False
-    first = order.waiting[0]
-    return first.start <= chunk.start and _follows(first.chunk, order.next_time)
-
-
-def _hold(order: Order, chunk: Chunk, timezone: str | None) -> bool:
-    """Keep a chunk until its turn, unless what already waits covers it."""
-    at = bisect_right(order.waiting, chunk.start + _TINY_S, key=attrgetter("start"))
-    if at:
-        reach = _end(order.waiting[at - 1].chunk)
-        for index in range(at, len(order.waiting)):
-            later = order.waiting[index].chunk
-            if reach >= _end(chunk) or not _follows(later, reach):
-                break
-            if isinstance(chunk, Irregular) and chunk.start > reach - _TINY_S:
-                break  # It starts between two that wait, however near they are to each other.
-            reach = max(reach, _end(later))
-        if _rows_before(chunk, reach) == len(chunk.values):
-            return False
-    held = Waiting(chunk.copy(), timezone)  # A slice would keep its whole record in memory.
-    order.waiting.insert(at, held)
-    order.waiting_bytes += held.size
-    order.newest = max(order.newest, chunk.end)
-    return True
-
-
-def _unbroken_pieces(chunk: Chunk) -> Iterator[Chunk]:
-    if not isinstance(chunk, Irregular) or len(chunk.times) == 1:
-        yield chunk
-        return
-    after_holes = np.flatnonzero(np.diff(chunk.times) > MAX_STEP_S + RESOLUTION_S) + 1
-    for first, stop in pairwise([0, *after_holes.tolist(), len(chunk.times)]):
-        yield chunk.rows(first, stop)
-
-
-def _end(chunk: Chunk) -> float:
-    """The first time that the chunk does not cover."""
-    return chunk.end + RESOLUTION_S if isinstance(chunk, Irregular) else chunk.end
-
-
-def _jitter_s(chunk: Chunk) -> float:
-    return min(_MOST_JITTER_S, (chunk.end - chunk.start) / 2)
-
-
-def _follows(chunk: Chunk, time: float) -> bool:
-    """Whether there is no hole between `time` and the chunk."""
-    return chunk.start - time <= (MAX_STEP_S if isinstance(chunk, Irregular) else _jitter_s(chunk))
-
-
-def _rows_seen(order: Order, chunk: Chunk) -> int:
-    if isinstance(chunk, Counts) and order.holes and order.holes[-1][1] == order.next_time:
-        # A window has closed here, and an epoch belongs to the one in which it starts.
-        rows = math.ceil((order.next_time - start_of(chunk)) / chunk.epoch_s)
-        return min(max(rows, 0), len(chunk.values))
-    rows = _rows_before(chunk, order.next_time)
-    return rows if rows or isinstance(chunk, Irregular) else _rows_repeated(order, chunk)
-
-
-def _rows_repeated(order: Order, chunk: Regular | Counts) -> int:
-    """A chunk that starts a little early comes from a drifting clock, or repeats a few rows."""
-    rows = round((order.next_time - chunk.start) / chunk.step_s)
-    return rows if rows > 0 and chunk.values[rows - 1].tobytes() == order.last_row else 0
-
-
-def _rows_before(chunk: Chunk, time: float) -> int:
-    if isinstance(chunk, Irregular):
-        return 0 if chunk.start >= time else int(np.searchsorted(chunk.times, time - _TINY_S))
-    if time - chunk.start <= _jitter_s(chunk):
-        return 0
-    return min(len(chunk.values), math.ceil((time - chunk.start) / chunk.step_s - 0.5))
-
-
-def _is_late(order: Order, old: Chunk) -> bool:
-    """Whether any of this data, all from before `next_time`, may never have been applied."""
-    if isinstance(old, Irregular) and order.bridged:
-        edges = np.searchsorted(old.times, np.array(order.bridged) - _TINY_S)
-        if (edges[:, 0] < edges[:, 1]).any():
-            return True
-    margin = _jitter_s(old) if not isinstance(old, Irregular) else 0.0
-    first, last = old.start + margin, old.end - margin
-    return first < order.known_from - _TINY_S or any(
-        first < end - _TINY_S and last > start - _TINY_S for start, end in order.holes
+def _is_short(chunk: Chunk) -> bool:
+    """Whether the gap that its absence leaves would be no hole."""
+    return not isinstance(chunk, Counts) and chunk.end - chunk.start < min(
+        widest_gap_s(chunk) + RESOLUTION_S, MAX_STEP_S
     )

@@ -1,7 +1,8 @@
 """Steps to tumbling windows: each one's features, coverage and wear."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -11,23 +12,30 @@ from wristflow.features.registry import Extractor
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.results import UnknownReason, Window
 from wristflow.signal.chunks import Regular
-from wristflow.signal.steps import EpochStepper, Run, Track
+from wristflow.signal.counts import COUNTS_HZ
+from wristflow.signal.quality import FIGURES
+from wristflow.signal.steps import Run, Stepper
+from wristflow.signal.track import COUNTS, FILLED, X, start_track
 from wristflow.signal.wear import is_not_worn, start_wear, start_window, track_wear
+from wristflow.windowing.ledger import NEVER
 
 ENOUGH_SO_FAR_S = 300
 """A window that is still filling gets a label from this much data, or from half its length."""
+
+_TENTHS = Stepper(COUNTS, COUNTS_HZ, 3)
+"""A model of raw signal has its wear judged on counts that are made for that alone."""
+
+_NO_TRACK = np.empty(0)
 
 
 class Timeline(msgspec.Struct, array_like=True, gc=False):
     """One device's open window, and what it carries from one window to the next."""
 
-    device_id: str
     timezone: str | None
     wear: FloatArray
-    wear_track: Track | None
-    """For a model of raw signal, whose wear is judged on counts made for that alone."""
     contexts: list[FloatArray]
-    next_step: int = -(2**62)
+    wear_track: FloatArray = _NO_TRACK
+    next_step: int = NEVER
     """All before it is taken, or lies in a final window."""
     first_step: int = 0
     """Of the open window."""
@@ -35,64 +43,69 @@ class Timeline(msgspec.Struct, array_like=True, gc=False):
     features: FloatArray | None = None
     """The method's running state, or None if no window is open."""
 
+    def copy(self) -> "Timeline":
+        return Timeline(
+            self.timezone,
+            self.wear.copy(),
+            [state.copy() for state in self.contexts],
+            self.wear_track.copy() if len(self.wear_track) else _NO_TRACK,
+            self.next_step,
+            self.first_step,
+            self.steps,
+            None if self.features is None else self.features.copy(),
+        )
+
+
+def stepper_for(spec: FeatureSpec) -> Stepper:
+    if spec.rate_hz:
+        return Stepper.of_samples(spec.rate_hz)
+    return Stepper.of_epochs(spec.epoch_s or 1, posture=spec.signal == "posture")
+
 
 class WindowCutter:
-    """Holds no state itself: that is the device's `Timeline`. Finals are added to `finals`."""
+    """Holds no state itself: that is the device's `Timeline`."""
 
-    def __init__(self, spec: FeatureSpec, offset_s: int = 0) -> None:
+    def __init__(self, spec: FeatureSpec) -> None:
         extractor = Extractor(spec)
-        self._spec = spec
+        self._spec, self._step_s = spec, spec.step_s
         self._method, self._contexts = extractor.method, extractor.contexts
         self._length = spec.steps_per_window
-        self._offset = round(offset_s / spec.step_s)
-        self._wear_epoch_s = spec.epoch_s or 1
-        self._wear_counter = EpochStepper(1)
+        self._wear_epoch_s = float(spec.epoch_s or _TENTHS.step_s)
         self._enough_so_far = min(ENOUGH_SO_FAR_S / spec.step_s, self._length / 2)
+        self.has_history = any(len(context.start()) for context in self._contexts)
 
-    def start(self, device_id: str, timezone: str | None = None) -> Timeline:
-        wear_track = Track() if self._spec.signal == "raw" else None
-        contexts = [context.start() for context in self._contexts]
-        return Timeline(device_id, timezone, start_wear(), wear_track, contexts)
+    def start(self, timezone: str | None = None) -> Timeline:
+        return Timeline(timezone, start_wear(), [context.start() for context in self._contexts])
 
-    def take(self, line: Timeline, step: int, values: FloatArray, finals: list[Window]) -> None:
-        """Take consecutive steps, the first numbered `step`."""
-        if step < line.next_step:
-            step, values = line.next_step, values[line.next_step - step :]
-        while len(values):
-            self.advance(line, step, finals)
-            self.touch(line, step)
-            assert line.features is not None
-            position = step - line.first_step
-            part, values = values[: self._length - position], values[self._length - position :]
-            self._method.update(line.features, position, part)
-            for context, state in zip(self._contexts, line.contexts, strict=True):
-                context.update(state, position, part)
-            self._track_wear(line, step, part)
-            line.steps += len(part)
-            line.next_step = step = step + len(part)
-        self.advance(line, step, finals)
+    def open(self, line: Timeline, first_step: int) -> None:
+        line.first_step, line.next_step = first_step, NEVER
+        line.features, line.steps = self._method.start(), 0
+        start_window(line.wear)
 
-    def touch(self, line: Timeline, step: int) -> None:
-        """There is data at this step, if too little to fill it: its window must get a result."""
-        if line.features is None and step >= line.next_step:
-            line.first_step = step - (step - self._offset) % self._length
-            line.features, line.steps = self._method.start(), 0
-            start_window(line.wear)
+    def take(self, line: Timeline, step: int, values: FloatArray) -> None:
+        """Take consecutive steps of the open window, the first numbered `step`."""
+        assert line.features is not None
+        position = step - line.first_step
+        self._method.update(line.features, position, values)
+        for context, state in zip(self._contexts, line.contexts, strict=True):
+            context.update(state, position, values)
+        self._track_wear(line, step, values)
+        line.steps += len(values)
+        line.next_step = step + len(values)
 
-    def advance(self, line: Timeline, step: int, finals: list[Window]) -> None:
-        """No step before this one can still come."""
-        if line.features is None or step < line.first_step + self._length:
-            return
-        window = self.result(line, final=True)
+    def finish(self, line: Timeline, device_id: str, **fields: Any) -> Window:
+        """Make the open window final."""
+        window = self.result(line, device_id, final=True, **fields)
         for context, state in zip(self._contexts, line.contexts, strict=True):
             context.advance(state, self.start_s(line), line.timezone, window.reason is None)
-        line.features, line.next_step = None, line.first_step + self._length
-        finals.append(window)
+        line.features, line.wear_track = None, _NO_TRACK
+        line.next_step = line.first_step + self._length
+        return window
 
     def start_s(self, line: Timeline) -> int:
-        return round(line.first_step * self._spec.step_s)
+        return round(line.first_step * self._step_s)
 
-    def result(self, line: Timeline, final: bool) -> Window:
+    def result(self, line: Timeline, device_id: str, final: bool, **fields: Any) -> Window:
         """The open window as it stands."""
         assert line.features is not None
         start = self.start_s(line)
@@ -101,7 +114,7 @@ class WindowCutter:
         for context, state in zip(self._contexts, line.contexts, strict=True):
             features += context.finish(state, start, line.timezone).tolist()
         return Window(
-            device_id=line.device_id,
+            device_id=device_id,
             window_start=datetime.fromtimestamp(start, UTC),
             window_end=datetime.fromtimestamp(start + self._spec.window_s, UTC),
             timezone=line.timezone,
@@ -112,6 +125,7 @@ class WindowCutter:
             fingerprint=self._spec.fingerprint,
             features=features,
             **self._method.describe(own),
+            **fields,
         )
 
     def _reason(self, line: Timeline, final: bool) -> UnknownReason | None:
@@ -120,30 +134,48 @@ class WindowCutter:
         return "not_worn" if is_not_worn(line.wear, self._wear_epoch_s) else None
 
     def _track_wear(self, line: Timeline, step: int, values: FloatArray) -> None:
-        if line.wear_track is None:
-            track_wear(line.wear, step, values, self._wear_epoch_s)
+        if self._spec.rate_hz is None:
+            counts = values if values.shape[1] == 1 else values[:, :1].copy()
+            track_wear(line.wear, step, counts, self._wear_epoch_s)
             return
-        chunk = Regular(step * self._spec.step_s, float(self._spec.rate_hz or 1), values)
-        if step != line.next_step:
-            line.wear_track = Track()
-        for first, counts in self._wear_counter.feed(line.wear_track, chunk):
-            track_wear(line.wear, first, np.ascontiguousarray(counts), self._wear_epoch_s)
+        if step != line.next_step or not len(line.wear_track):
+            line.wear_track = start_track()
+        chunk = Regular(step * self._step_s, float(self._spec.rate_hz), values)
+        first, table = _TENTHS.feed(line.wear_track, chunk)
+        (whole,) = np.nonzero(table[:, FIGURES + FILLED])
+        if len(whole):
+            counts = table[whole, FIGURES + X : FIGURES + X + 3]
+            track_wear(line.wear, first + int(whole[0]), counts, self._wear_epoch_s)
 
 
 def cut_windows(
     spec: FeatureSpec,
     device_id: str,
     steps: Iterable[Run],
-    timezone: str | None = None,
+    timezone: str | Callable[[float], str | None] | None = None,
     offset_s: int = 0,
 ) -> Iterator[Window]:
-    """The final windows of steps in order, shifted by `offset_s` as overlapping training needs."""
-    cutter = WindowCutter(spec, offset_s)
-    line = cutter.start(device_id, timezone)
-    finals: list[Window] = []
-    for first, values in steps:
-        cutter.take(line, first, values, finals)
-        yield from finals
-        finals.clear()
-    cutter.advance(line, line.first_step + spec.steps_per_window, finals)
-    yield from finals
+    """The final windows of steps in order, shifted by `offset_s` as overlapping training needs.
+
+    A `timezone` that is a function is asked for the zone at each window's last step.
+    """
+    cutter, length = WindowCutter(spec), spec.steps_per_window
+    offset = round(offset_s / spec.step_s)
+    line = cutter.start(None if callable(timezone) else timezone)
+
+    def finish() -> Window:
+        if callable(timezone):
+            line.timezone = timezone((line.next_step - 1) * spec.step_s) or line.timezone
+        return cutter.finish(line, device_id)
+
+    for step, values in steps:
+        while len(values):
+            if line.features is not None and step >= line.first_step + length:
+                yield finish()
+            if line.features is None:
+                cutter.open(line, step - (step - offset) % length)
+            part, values = np.split(values, [line.first_step + length - step])
+            cutter.take(line, step, part)
+            step += len(part)
+    if line.features is not None:
+        yield finish()

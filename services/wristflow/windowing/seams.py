@@ -1,0 +1,265 @@
+"""Feeds a device's signal to its track, and keeps what it takes to fill a gap exactly.
+
+For each gap a block holds the track as it was before, and the samples that follow for as long as
+the filters remember. When data for the gap comes, the blocks are fed once as they were and once
+with it: the first sums are taken away, and the second added.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from wristflow.arrays import FloatArray
+from wristflow.signal.chunks import MAX_JITTER_S, Chunk, Irregular, Regular
+from wristflow.signal.clock import RESOLUTION_S
+from wristflow.signal.counts import MEMORY_S
+from wristflow.signal.steps import Run, Stepper, first_sample, unbroken_pieces, widest_gap_s
+from wristflow.signal.track import END, start_track
+from wristflow.windowing.shelf import Held, Shelf, pack
+
+Samples = Regular | Irregular
+
+NARROW_S = 0.25
+"""A gap up to this may be no more than jitter."""
+
+_NARROW, _WIDEST = -8, 12
+_FULL_ROWS, _MOST_ROWS = 512, 4_096
+
+
+class Block(msgspec.Struct, array_like=True, gc=False):
+    track: FloatArray
+    keep_until: float
+    rank: int
+    """The logarithm of the widest gap that it serves. The lowest goes first when room is short."""
+    held: tuple[Held, ...] = ()
+
+    @property
+    def chunks(self) -> list[Samples]:
+        return [each.chunk for each in self.held]  # type: ignore[misc]
+
+
+class Entry(NamedTuple):
+    """A block on the shelf. It can take data from the end of what was before it to its own end."""
+
+    after: float
+    end: float
+    rank: int
+    size: int
+    serial: int
+
+
+class Recorder(msgspec.Struct, array_like=True, gc=False):
+    """Where feeding in order stands."""
+
+    track: FloatArray = msgspec.field(default_factory=start_track)
+    keep_until: float = -math.inf
+    rank: int = _NARROW
+    usual_step_s: float = math.inf
+    block: Block | None = None
+    """Still being filled."""
+
+
+class Seams(msgspec.Struct, array_like=True, gc=False):
+    live: Recorder = msgspec.field(default_factory=Recorder)
+    entries: tuple[Entry, ...] = ()
+    size: int = 0
+    serial: int = 0
+    watches_narrow: bool = True
+    """False once narrow gaps have proved to be this device's jitter."""
+
+    def copy(self) -> "Seams":
+        live = msgspec.structs.replace(self.live, track=self.live.track.copy())
+        return msgspec.structs.replace(self, live=live)
+
+    def reach_into(self, start: float, end: float) -> bool:
+        """Whether a block could still change anything between these times."""
+        if self.live.block is not None and self.live.block.track[END] < end:
+            return True
+        at = bisect_right(self.entries, start, key=attrgetter("end"))
+        return at < len(self.entries) and self.entries[at].after < end
+
+    def blocks_in(self, shelf: Shelf, start: float, end: float) -> Iterator[Block]:
+        for entry in self.entries[bisect_right(self.entries, start, key=attrgetter("end")) :]:
+            if entry.after > end:
+                return
+            yield shelf.load(b"s%d" % entry.serial, Block)
+        if self.live.block is not None and self.live.block.track[END] <= end:
+            yield self.live.block
+
+    def append(self, shelf: Shelf, stepper: Stepper, piece: Chunk, keeps_all: bool) -> list[Run]:
+        """Feed an unbroken piece that lies after all other data, and give its tables."""
+        if isinstance(piece, Samples):
+            return self._record(shelf, stepper, self.live, piece, keeps_all)
+        self._seal(shelf, self.live)
+        return [stepper.feed(self.live.track, piece)]
+
+    def insert(
+        self, shelf: Shelf, stepper: Stepper, piece: Chunk, hole_end: float, keeps_all: bool
+    ) -> tuple[list[Run], list[Run]]:
+        """The tables to take away and those to add, for a piece that lies before other data."""
+        if not isinstance(piece, Samples):
+            return [], [stepper.feed(start_track(), piece)]
+        self._seal(shelf, self.live)
+        chain = self._take_chain(piece)
+        blocks = [shelf.load(b"s%d" % entry.serial, Block) for entry in chain]
+        for entry in chain:
+            shelf.put(b"s%d" % entry.serial, None)
+        # With its block gone, the piece gets a filter of its own.
+        first = blocks[0] if blocks else Block(start_track(), -math.inf, _NARROW)
+        chunks = [chunk for block in blocks for chunk in block.chunks]
+        track = first.track.copy()
+        old = [stepper.feed(track, part) for part in _merged(chunks)]
+        is_live = bool(chunks) and track[END] == self.live.track[END]
+        recorder = Recorder(first.track.copy(), first.keep_until, first.rank)
+        new = []
+        for part in _merged([*chunks, piece]):
+            new += self._record(shelf, stepper, recorder, part, keeps_all)
+        if is_live:
+            self.live = recorder
+            return old, new
+        self._seal(shelf, recorder)
+        if (rest_s := hole_end - recorder.track[END]) > MAX_JITTER_S:
+            self._shelve(shelf, Block(recorder.track, recorder.keep_until, _rank(rest_s)), hole_end)
+        return old, new
+
+    def trim(self, shelf: Shelf, before: float, most_bytes: int) -> bool:
+        """Drop the blocks that are too old, then the least useful. True if a narrow one went."""
+        while self.entries and self.entries[0].end <= before:
+            self._drop(shelf, 0)
+        was_narrow = False
+        while self.size > most_bytes:
+            least = min(range(len(self.entries)), key=lambda at: self.entries[at].rank)
+            was_narrow |= self.entries[least].rank == _NARROW
+            self._drop(shelf, least)
+        return was_narrow
+
+    def _drop(self, shelf: Shelf, at: int) -> None:
+        shelf.put(b"s%d" % self.entries[at].serial, None)
+        self.size -= self.entries[at].size
+        self.entries = self.entries[:at] + self.entries[at + 1 :]
+
+    def _take_chain(self, piece: Samples) -> Sequence[Entry]:
+        """The blocks that follow each other from the piece's start until it is forgotten."""
+        entries = self.entries
+        first = stop = bisect_right(entries, piece.start, key=attrgetter("end"))
+        if first < len(entries) and entries[first].after <= piece.start + MAX_JITTER_S:
+            stop += 1
+            while (
+                stop < len(entries)
+                and entries[stop].after == entries[stop - 1].end
+                and entries[stop].after < piece.end + MEMORY_S
+            ):
+                stop += 1
+        self.entries = entries[:first] + entries[stop:]
+        self.size -= sum(entry.size for entry in entries[first:stop])
+        return entries[first:stop]
+
+    def _record(
+        self, shelf: Shelf, stepper: Stepper, recorder: Recorder, piece: Samples, keeps_all: bool
+    ) -> list[Run]:
+        gap_s, resumes_at = self._last_gap(recorder, piece)
+        if recorder.keep_until <= piece.start:
+            recorder.rank = _NARROW
+        if gap_s:
+            recorder.keep_until = resumes_at + MEMORY_S
+            recorder.rank = max(recorder.rank, _rank(gap_s))
+        rows = len(piece.values)
+        kept = rows if keeps_all else _rows_before(piece, recorder.keep_until)
+        tables = []
+        for at in range(0, kept, _MOST_ROWS):
+            part = piece.rows(at, min(at + _MOST_ROWS, kept)).copy()
+            block = recorder.block or Block(recorder.track.copy(), recorder.keep_until, _NARROW)
+            held = (*block.held, Held(part))
+            recorder.block = Block(block.track, block.keep_until, max(block.rank, recorder.rank), held)
+            tables.append(stepper.feed(recorder.track, part))
+            if sum(len(each.chunk.values) + 4 for each in held) >= _FULL_ROWS:
+                self._seal(shelf, recorder)
+        if kept < rows:
+            self._seal(shelf, recorder)
+            tables.append(stepper.feed(recorder.track, piece.rows(kept) if kept else piece))
+        return tables
+
+    def _last_gap(self, recorder: Recorder, piece: Samples) -> tuple[float, float]:
+        """The widest gap before or in the piece that may yet be filled, and the end of the last."""
+        gap_s = piece.start - recorder.track[END]
+        if isinstance(piece, Regular):
+            least_s = piece.step_s / 2 if self.watches_narrow else max(piece.step_s / 2, NARROW_S)
+            gap_s = first_sample(piece) / piece.rate_hz - recorder.track[END]
+            return (gap_s if gap_s > least_s else 0.0), piece.start
+        steps = len(piece.times) - 1
+        usual_s = (piece.end - piece.start) / steps if steps > 1 else recorder.usual_step_s
+        recorder.usual_step_s = usual_s if steps > 1 else min(gap_s, 1.25 * usual_s)
+        least_s = min(max(1.5 * usual_s, 0 if self.watches_narrow else NARROW_S), widest_gap_s(piece))
+        if steps:
+            inner = np.diff(piece.times)
+            if len(wide := np.flatnonzero(inner > least_s)):
+                return max(gap_s, float(inner.max())), float(piece.times[wide[-1] + 1])
+        return (gap_s if gap_s > least_s else 0.0), piece.start
+
+    def _seal(self, shelf: Shelf, recorder: Recorder) -> None:
+        if recorder.block is not None:
+            self._shelve(shelf, recorder.block, recorder.track[END])
+            recorder.block = None
+
+    def _shelve(self, shelf: Shelf, block: Block, end: float) -> None:
+        self.serial += 1
+        value = pack(block)
+        shelf.put(b"s%d" % self.serial, value)
+        entry = Entry(float(block.track[END]), float(end), block.rank, len(value), self.serial)
+        at = bisect_right(self.entries, entry.end, key=attrgetter("end"))
+        self.entries = (*self.entries[:at], entry, *self.entries[at:])
+        self.size += entry.size
+
+
+def _rank(gap_s: float) -> int:
+    return _NARROW if gap_s <= NARROW_S else round(math.log2(min(gap_s, 2**_WIDEST)))
+
+
+def _rows_before(piece: Samples, time: float) -> int:
+    if time <= piece.start:
+        return 0
+    if isinstance(piece, Irregular):
+        return int(np.searchsorted(piece.times, time))
+    return min(len(piece.values), math.ceil((time - piece.start) * piece.rate_hz))
+
+
+def _merged(chunks: list[Samples]) -> Iterator[Samples]:
+    """In order and in as few unbroken pieces as may be. Samples with times may interleave."""
+    groups: list[list[Samples]] = []
+    for chunk in sorted(chunks, key=attrgetter("start")):
+        if groups and _belongs_with(groups[-1][-1], chunk):
+            groups[-1].append(chunk)
+        else:
+            groups.append([chunk])
+    for group in groups:
+        yield from unbroken_pieces(join(group))  # type: ignore[misc]
+
+
+def _belongs_with(before: Samples, chunk: Samples) -> bool:
+    if isinstance(before, Irregular):
+        return isinstance(chunk, Irregular) and (
+            chunk.on_change == before.on_change or chunk.start < before.end + RESOLUTION_S
+        )
+    return (
+        isinstance(chunk, Regular)
+        and chunk.rate_hz == before.rate_hz
+        and first_sample(chunk) == first_sample(before) + len(before.values)
+    )
+
+
+def join(group: Sequence[Samples]) -> Samples:
+    """Chunks of one form as one: with times, in any order; with a rate, following each other."""
+    first = group[0]
+    if len(group) == 1:
+        return first
+    values = np.concatenate([chunk.values for chunk in group])
+    if isinstance(first, Regular):
+        return Regular(first.start, first.rate_hz, values)
+    times = np.concatenate([chunk.times for chunk in group if isinstance(chunk, Irregular)])
+    order = np.argsort(times, kind="stable")
+    return Irregular(times[order], values[order], first.on_change)
