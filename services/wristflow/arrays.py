@@ -24,11 +24,13 @@ def compiled(function: _Function) -> _Function:
     import numba  # Half a second, which a gateway that only publishes never pays.
 
     try:
-        dispatcher = numba.njit(cache=True)(function)
+        dispatcher: Any = numba.njit(cache=True)(function)
     except RuntimeError:  # Nowhere to write a cache, as in a read-only container.
         return cast(_Function, numba.njit(function))
     # Numba watches the function's own file alone, and would keep stale copies of what it calls.
-    dispatcher._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename).parent)
+    dispatcher._cache._cache_file._source_stamp = _digest(
+        Path(function.__code__.co_filename).parent
+    )
     return cast(_Function, dispatcher)
 
 

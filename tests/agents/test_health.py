@@ -14,8 +14,8 @@ from prometheus_client import Counter, Gauge, Histogram
 from tests.support.needs import ROOT
 from wristflow.agents import worker
 from wristflow.agents.drift import Drift
-from wristflow.agents.scorer import Scorer
-from wristflow.agents.settings import Settings
+from wristflow.agents.scorer import ScoringAgent
+from wristflow.agents.settings import WorkerSettings
 from wristflow.cluster.settings import Cluster
 from wristflow.runtime import agent, metrics
 from wristflow.runtime.logs import _Json, _Text
@@ -26,7 +26,7 @@ def test_health_fails_while_the_event_loop_is_blocked(office, absent_broker, mon
     monkeypatch.setattr(worker, "BLOCKED_S", 0.5)
 
     async def scene():
-        running = worker.Worker(["scorer"], Cluster(absent_broker), office, Settings())
+        running = worker.Worker(["scorer"], Cluster(absent_broker), office, WorkerSettings())
         watch = asyncio.create_task(running._watch())
         await asyncio.sleep(0)
         time.sleep(0.6)
@@ -44,7 +44,9 @@ def test_an_agent_that_stops_reading_is_stuck_only_if_the_broker_is_there(
     monkeypatch.setattr(agent, "STUCK_S", 0.05)
 
     async def scene():
-        scorer = Scorer(Cluster(absent_broker), 1, office, Settings(session_timeout_s=600))
+        scorer = ScoringAgent(
+            Cluster(absent_broker), 1, office, WorkerSettings(session_timeout_s=600)
+        )
         await scorer.assigned(set(), unbroken=False)
         await asyncio.sleep(0.1)
         assert (scorer.why_not_ready(), scorer.why_stuck()) == ("has lost the broker", None)

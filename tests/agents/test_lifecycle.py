@@ -144,7 +144,7 @@ def test_a_topic_made_anew_stops_the_worker_until_a_reset(cluster, workers, agen
         ensure_topics(cluster)
         admin.alter_group_offsets(group, offsets)  # Kafka drops them with the topic, mostly.
     line = refusal_of(workers.spawn(cluster, agent))
-    assert name in line and "made anew" in line and "--reset-state" in line
+    assert name in line and "deleted and recreated" in line and "--reset-state" in line
     workers.start(cluster, "run", "--reset-state")
     send(cluster, hours_of_counts("b", 0, 1))
     assert ("b", "2024-03-04T00:00:00Z") in final_predictions(cluster, 4)
@@ -161,7 +161,7 @@ def test_a_topic_made_anew_under_a_running_worker_stops_it(cluster, workers):
         wait_until(lambda: cluster.topics.samples not in admin.list_topics(), "the topic to go")
         ensure_topics(cluster)
         worker.wake()
-    assert "made anew" in refusal_of(worker)
+    assert "deleted and recreated" in refusal_of(worker)
 
 
 def changelog(cluster):

@@ -1,8 +1,12 @@
 """Version 1 of the changelog, written out by hand. Every later release must still read it."""
 
 from tests.support.needs import ROOT
+from tests.support.signals import counts_spec
 from wristflow.agents.stored import decode_device, decode_progress, encode_device, peek_device
+from wristflow.windowing.machine import Windower
+from wristflow.windowing.shelf import Shelf
 
+MACHINE = Windower(counts_spec(5, 600))
 STATE = (ROOT / "tests/windowing/state-v1.bin").read_bytes()
 DEVICE = bytes.fromhex("01 01 2a00000000000000 ffffffffffffffff 00dc207497010000") + STATE
 FORGOTTEN = bytes.fromhex("01 00 0700000000000000 0700000000000000 0000000000000000")
@@ -14,16 +18,16 @@ PROGRESS = (
 
 
 def test_a_device_stored_in_version_1_is_read():
-    device = decode_device(DEVICE)
+    device = decode_device(DEVICE, MACHINE, Shelf())
     assert (device.offset, device.forgotten_at, device.arrived_ms) == (42, -1, 1_750_000_000_000)
     assert peek_device(DEVICE)[0] and device.state.is_open
     assert device.state.timeline.timezone == "Europe/Madrid"
 
 
 def test_a_forgotten_device_is_its_offset_alone():
-    device = decode_device(FORGOTTEN)
+    device = decode_device(FORGOTTEN, MACHINE, Shelf())
     assert (device.state, device.offset, device.forgotten_at) == (None, 7, 7)
-    assert encode_device(device) == FORGOTTEN
+    assert encode_device(device) == b"\x02" + FORGOTTEN[1:]
 
 
 def test_progress_stored_in_version_1_is_read():

@@ -93,7 +93,7 @@ class Expected:
 
 
 def offline(model, records, received_at=None):
-    """What `predict` gives for these records if each device ends with a close."""
+    """What `predict` gives for these records, sorted, if each device ends with a close."""
     expected, chunks = Expected(), defaultdict(list)
     for key, value, *_ in records:
         try:
@@ -108,6 +108,7 @@ def offline(model, records, received_at=None):
         def note(refusal, key=device.encode()):  # noqa: B008
             expected.refusals[key, refusal.reason.value] += 1
 
+        own.sort(key=lambda chunk: chunk.start)
         windows = list(final_windows(model.spec, device, own, timezone, note))
         for window, prediction in zip(windows, model.predict(windows), strict=True):
             published = json.loads(window.encode())

@@ -150,13 +150,19 @@ def messages(cluster, topic, until=None, timeout_s=120):
 
 
 def finals_in(results):
-    """Final windows or predictions by device and start. A repeat must have the same content."""
-    finals = {}
+    """The final windows or predictions that stand, by device and start, as `predict` gives them.
+
+    One that is repeated with the same `correction` must have the same content.
+    """
+    seen = {}
     for result in results:
         if result.get("final"):
-            first = finals.setdefault((result["device_id"], result["window_start"]), result)
+            window = result["device_id"], result["window_start"]
+            first = seen.setdefault((window, result.get("correction", 0)), result)
             assert first == result, f"a final result changed from {first} to {result}"
-    return finals
+    ranked = sorted(seen.items(), key=lambda item: (item[1]["revision"], item[0][1]))
+    finals = dict.fromkeys(window for window, _ in seen)
+    return finals | {window: result | {"correction": 0} for (window, _), result in ranked}
 
 
 def final_predictions(cluster, count, timeout_s=120):

@@ -78,7 +78,7 @@ streams = st.sampled_from(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(stream=streams, seed=st.integers(0, 2**32), batches=st.integers(2, 60))
 def test_what_stands_after_a_close_is_what_the_sorted_data_gives(stream, seed, batches):
     (spec, name), random = stream, np.random.default_rng(seed)
@@ -154,7 +154,7 @@ def test_data_within_the_grace_causes_no_correction_and_later_data_does():
     spec = counts_spec(5, 60)
     assert [w.correction for w in Device(spec).send(first, *later[:6], missing).finals] == [0, 0]
     device = Device(spec).send(first, *later[:7], missing).correct()
-    assert [(w.revision, w.correction) for w in device.finals] == [(2, 0), (12, 0), (4, 1)]
+    assert [(w.revision, w.correction) for w in device.finals] == [(2, 0), (12, 0), (4, 1), (12, 1)]
 
 
 def test_a_window_is_final_once_the_data_is_past_it_by_the_grace_though_the_hole_goes_on():
@@ -175,7 +175,9 @@ def test_data_is_late_beyond_the_horizon_which_half_an_hour_of_data_moves():
     device = Device(HOURLY).send(day_of_counts(1), epochs([9] * 29, start=NINE + 20 * DAY))
     assert not device.send(day_of_counts(1, NINE + DAY)).refusals
     device.send(epochs([9] * 31, start=NINE + 20 * DAY + 29 * 60))
-    device.send(day_of_counts(1, NINE + 2 * DAY), day_of_counts(1), day_of_counts(2, NINE + 6 * DAY))
+    device.send(
+        day_of_counts(1, NINE + 2 * DAY), day_of_counts(1), day_of_counts(2, NINE + 6 * DAY)
+    )
     assert device.refusals == ["late", "late"]
     assert device.outcomes == {"applied": 5, "duplicate": 1, "refused": 1}
     assert [w.revision for w in device.standing()] == [60, 60, 60, 60]

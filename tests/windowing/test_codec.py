@@ -19,23 +19,37 @@ def midway():
     )
 
 
-def test_state_stored_in_version_1_carries_on_as_if_never_stored():
+def test_state_stored_in_version_1_carries_on_and_keeps_its_rules_for_the_time_before():
     stored, unbroken = midway(), midway()
-    stored.state = decode_state(STORED.read_bytes())
-    assert len(stored.state.order.waiting) == 3
+    stored.state = decode_state(STORED.read_bytes(), stored.windower)
+    assert stored.state.is_open
+    stored.outcomes.clear()
+    stored.send(even(5, start=NINE + 22), even(20), even(92.4, 50, NINE + 30))
+    assert (stored.refusals, stored.outcomes) == (["late"], {"refused": 1, "duplicate": 2})
+    [got], [right] = (each.send(even(7.6, 50, NINE + 122.4)).close() for each in (stored, unbroken))
+    assert got.features == pytest.approx(right.features)
+    assert (got.revision, got.timezone, got.sampled) == (right.revision, "Europe/Madrid", None)
+    assert got.epochs == [None] * 24 + right.epochs[24:]
+
+
+def test_the_window_that_was_open_in_version_1_can_be_corrected_after_the_upgrade():
+    stored, unbroken = midway(), midway()
+    stored.state = decode_state(STORED.read_bytes(), stored.windower)
     for device in (stored, unbroken):
-        device.send(even(7.6, 50, NINE + 122.4), even(5, start=NINE + 22)).close()
-    assert stored.refusals == ["late"]
-    assert stored.finals[0].features == pytest.approx(unbroken.finals[0].features)
-    assert (stored.finals[0].revision, stored.finals[0].timezone) == (25, "Europe/Madrid")
+        device.close()
+        device.send(even(7.6, 50, NINE + 122.4), even(100, start=NINE + 200))
+    assert stored.standing()[0].features == pytest.approx(unbroken.standing()[0].features)
 
 
 def test_state_from_a_newer_release_is_refused():
-    with pytest.raises(WristflowError, match="format version 2"):
-        decode_state(b"\x02" + encode_state(midway().state)[1:])
+    device = midway()
+    with pytest.raises(WristflowError, match="format version 3"):
+        decode_state(b"\x03" + encode_state(device.state)[1:], device.windower)
 
 
 @pytest.mark.parametrize("length", [0, 1, 100])
 def test_damaged_state_is_refused(length):
-    with pytest.raises(WristflowError, match="damaged"):
-        decode_state(STORED.read_bytes()[:length])
+    device = midway()
+    for whole in (STORED.read_bytes(), encode_state(device.state)):
+        with pytest.raises(WristflowError, match="damaged"):
+            decode_state(whole[:length], device.windower)

@@ -74,10 +74,6 @@ def test_overlapping_resends_count_nothing_twice(stream, random):
     assert device.close() == clean(spec, signal)
 
 
-
-
-
-
 def test_single_samples_with_a_rate_can_be_shuffled():
     signal = even(60)
     sent = shuffled(records_of(signal, 1), np.random.default_rng(0), 5)
@@ -105,24 +101,6 @@ def test_a_hole_that_fills_to_within_a_second_gives_the_result_of_sorted_data():
     ]
     in_order = sorted(sent, key=lambda record: record.start)
     assert Device(raw_spec(20, 60)).send(*sent).close() == clean(raw_spec(20, 60), *in_order)
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 
 
 def test_a_band_that_syncs_a_week_at_once_gets_the_windows_of_a_live_one():

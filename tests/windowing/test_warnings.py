@@ -51,7 +51,7 @@ def test_signal_in_turns_gets_its_epochs_and_says_how_much_was_sampled(form, eve
     assert (window.reason, window.warnings) == (None, ["sparse_samples"])
     assert window.coverage >= 0.9
     assert window.sampled == pytest.approx(1 / every, abs=0.005)
-    assert np.mean(window.epochs[1:]) == pytest.approx(np.mean(RIGHT.epochs[1:]), rel=0.15)
+    assert np.mean(window.epochs[:-1]) == pytest.approx(np.mean(RIGHT.epochs[:-1]), rel=0.15)
 
 
 @pytest.mark.parametrize("packet_s", [0.2, 1, 10])

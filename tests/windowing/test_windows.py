@@ -20,7 +20,7 @@ from tests.support.signals import (
     raw_spec,
     records_of,
 )
-from wristflow.signal.chunks import Irregular, Regular
+from wristflow.signal.chunks import Regular
 from wristflow.windowing.replay import final_windows, grid_steps
 from wristflow.windowing.windows import cut_windows
 
@@ -176,5 +176,3 @@ def test_signal_that_the_model_cannot_use_is_refused_and_spoils_nothing(spec, ch
     device = Device(spec).send(chunk)
     assert (device.refusals, device.outcomes) == ([reason], {"refused": 1})
     assert device.send(even(60)).close() == Device(spec).send(even(60)).close()
-
-

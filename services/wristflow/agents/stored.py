@@ -1,4 +1,5 @@
-"""What the changelog holds: a record for each device, and one for the partition itself.
+"""What the changelog holds: a record for each device and each entry of its ledger, and one for the
+partition itself.
 
 A partition's records are written in one transaction, so together they are its state at one offset.
 """
@@ -9,22 +10,19 @@ from dataclasses import dataclass
 import msgspec
 
 from wristflow.errors import WristflowError
+from wristflow.runtime.changelog import ON_DISK
+from wristflow.runtime.disk import DiskStore
+from wristflow.runtime.partition import UnusableState
 from wristflow.windowing.codec import decode_state, encode_state
-from wristflow.windowing.machine import DeviceState
+from wristflow.windowing.machine import DeviceState, Windower
+from wristflow.windowing.shelf import Shelf
 
-VERSION = 1
+VERSION = 2
 PROGRESS_KEY = b"\xffprogress"
 """Not UTF-8, so it is no device's id."""
 
+_PREFIX = bytes([VERSION])
 _HEADER = struct.Struct("<B?qqq")
-_START_AFRESH = "start with --reset-state to rebuild it from the samples that Kafka still has"
-
-
-class UnusableState(WristflowError):
-    """Stored state that this worker must not build on, and that `--reset-state` discards."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}, or stop all workers and {_START_AFRESH} (docs/upgrading.md)")
 
 
 class Progress(msgspec.Struct):
@@ -49,6 +47,13 @@ class Progress(msgspec.Struct):
 
     silent_until_ms: int = 0
     """Devices last heard before this have had their provisional result for falling silent."""
+
+    rebuilt_ms: int = 0
+    """When earlier state for the same features was lost or discarded."""
+
+    samples_from: str | None = None
+    unread_offset: int = 0
+    """With `samples_from`: how far the records of our own samples topic have been refused."""
 
 
 @dataclass(slots=True)
@@ -111,8 +116,26 @@ def is_forgotten(value: bytes) -> bool:
     return len(value) == _HEADER.size
 
 
-def decode_device(value: bytes) -> Device:
+class DiskShelf(Shelf):
+    """A device's entries among all of its partition's. Each value starts with the version."""
+
+    def __init__(self, disk: DiskStore, key: bytes) -> None:
+        self._disk, self._prefix = disk, ON_DISK + len(key).to_bytes(2) + key
+
+    def get(self, name: bytes) -> bytes | None:
+        value = self._disk.get(self._prefix + name)
+        return value and value[1:]
+
+    def put(self, name: bytes, value: bytes | None) -> None:
+        self._disk.put(self._prefix + name, value and _PREFIX + value)
+
+    def clear(self) -> None:
+        for key in self._disk.keys(self._prefix):
+            self._disk.put(key, None)
+
+
+def decode_device(value: bytes, machine: Windower, shelf: Shelf) -> Device:
     _, device = peek_device(value)
     if not is_forgotten(value):
-        device.state = decode_state(value[_HEADER.size :])
+        device.state = decode_state(value[_HEADER.size :], machine, shelf)
     return device

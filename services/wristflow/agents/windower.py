@@ -1,140 +1,164 @@
-"""The windowing agent: samples in, windows out, with each device's state in a Faust table."""
+"""The windower: a Faust agent that takes samples, keeps each device's tumbling windows and SCRTS
+counts, and emits windows.
 
-import asyncio
-import time
-from collections.abc import AsyncIterator, Iterator
+Nothing here waits or reads a clock, so finals and dead letters follow from the records alone.
+"""
+
+import logging
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import faust
 import numpy as np
-from aiokafka import TopicPartition
 
-from wristflow.agents.cache import DeviceCache
-from wristflow.agents.processor import Job, Processor
-from wristflow.agents.recovery import recover
-from wristflow.agents.settings import Settings
-from wristflow.agents.stored import PROGRESS_KEY, encode_progress
+from wristflow.agents.partition import DevicePartition, Job, open_device_partition
+from wristflow.agents.settings import WorkerSettings
+from wristflow.agents.stored import Device
 from wristflow.cluster.settings import Cluster
-from wristflow.cluster.worker_clients import open_reader
+from wristflow.errors import Reason, Refusal, SignalWarning, WristflowError
 from wristflow.features.spec import FeatureSpec
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.encode import encode_chunk
+from wristflow.messages.fields import quoted
 from wristflow.messages.limits import EARLIEST_TIME
+from wristflow.messages.records import Record
 from wristflow.model.bundle import Model
 from wristflow.runtime import metrics
 from wristflow.runtime.agent import Agent
-from wristflow.runtime.batches import Batch
-from wristflow.runtime.changelog import Shard, StateTable
+from wristflow.runtime.batches import Batch, KafkaRecord
 from wristflow.runtime.faust_patches import Fetch
+from wristflow.runtime.headers import SILENT_SINCE, number_in
 from wristflow.runtime.outbox import Outbox
-from wristflow.runtime.partition import Bounds, Partition
-from wristflow.runtime.tasks import first_of, set_or_timeout
 from wristflow.signal.chunks import Regular
 from wristflow.windowing.machine import Windower
 
-_MAX_TICK_S = 5.0
+log = logging.getLogger(__name__)
 
 
-class _Samples(Partition):
-    def __init__(
-        self, job: Job, processor: Processor, shard: Shard, ticks: Bounds, outbox: Outbox
-    ) -> None:
-        source = TopicPartition(job.topics.samples, ticks.log.partition)
-        super().__init__(source, processor.progress.next_offset, outbox)
-        self._job, self.processor, self._shard = job, processor, shard
-        self._saved_offset = self.next_offset
-        self._tick_now = asyncio.Event()
-        self.positions[job.topics.ticks] = ticks.end
-
-    @property
-    def is_durable(self) -> bool:
-        return super().is_durable and self._saved_offset == self.next_offset
-
-    def process(self, batch: Batch) -> None:
-        if batch.topic == self.source.topic:
-            self.processor.process(batch)
-        elif batch.records and self.processor.tick(batch.records[-1].timestamp):
-            self._tick_now.set()
-
-    async def run(self) -> None:
-        await first_of(super().run(), self._send_ticks())
-
-    async def _send_ticks(self) -> None:
-        """The broker stamps each, so silence is measured by the clock that stamped the samples."""
-        every_s = min(_MAX_TICK_S, self._job.settings.silence_s / 4)
-        while True:
-            await set_or_timeout(self._tick_now, every_s)
-            if self.processor.needs_tick(time.time() * 1000):
-                self.outbox.add(self._job.topics.ticks, self.source.partition, None, b"{}", ())
-                await self.outbox.delivered()
-
-    async def checkpoint(self) -> float:
-        offset = self.next_offset
-        if offset == self._saved_offset:
-            return 0
-        devices = self.processor.cache.snapshot()
-        self.processor.progress.devices = self.processor.cache.count
-        progress = encode_progress(self.processor.progress)
-
-        def changes() -> Iterator[tuple[bytes, bytes]]:
-            yield from devices
-            yield PROGRESS_KEY, progress
-
-        await self.outbox.delivered()
-        busy_s = await self._shard.write(changes())
-        self._saved_offset = offset
-        return busy_s
+def declare(agent: "WindowingAgent", *topics: str) -> None:
+    @agent.app.agent(agent.app.fetches(*topics), name=agent.name)
+    async def windower(stream: faust.StreamT[Fetch]) -> None:
+        await agent.consume(stream, process)
 
 
-class WindowingAgent(Agent[_Samples]):
+def process(partition: DevicePartition, batch: Batch) -> None:
+    if batch.topic != partition.source.topic:
+        partition.take_other(batch)
+        return
+    for record in batch.records:
+        try:
+            take(partition, record)
+        except Refusal as refusal:
+            partition.refuse(refusal, record)
+        except (WristflowError, MemoryError):
+            raise
+        except Exception as error:  # Stopping would not help: the next worker would meet it too.
+            partition.refuse(_bug(partition, error, record), record)
+    partition.finish(batch)
+
+
+def take(partition: DevicePartition, record: KafkaRecord) -> None:
+    """Apply a record to its device, unless it is a repeat or belongs to another partition."""
+    if (found := _find_device(partition, record)) is None:
+        return
+    key, device, message = found
+    if isinstance(message.body, str):
+        _control(partition, key, device, message, record)
+        return
+    if device is None or device.state is None:
+        device = partition.admit(key, message.device_id)
+    assert device.state is not None
+
+    # Samples become counts, and counts the open window's SCRTS tallies. Late ones revise the past.
+    step = partition.machine.apply(
+        device.state, message.body, message.timezone, partition.stamp(record)
+    )
+
+    if step.windows:
+        partition.emit(key, step.windows, record)
+    partition.note_applied(key, device, step, record, len(message.body.values))
+
+
+def _find_device(
+    partition: DevicePartition, record: KafkaRecord
+) -> tuple[bytes, Device | None, Record] | None:
+    progress, devices, key, message = partition.progress, partition.devices, record.key, None
+    if record.headers and partition.router.was_forwarded_before(record):
+        progress.duplicates += 1
+        return None
+    if not key:
+        message = decode_sample(None, record.value, record.timestamp / 1000)
+        key = message.device_id.encode()
+    device = devices.find(key)
+    if device is None:
+        if partition.router.forward_if_astray(key, record):
+            return None
+    elif record.offset <= device.offset:
+        progress.duplicates += 1
+        return None
+    return key, device, message or decode_sample(key, record.value, record.timestamp / 1000)
+
+
+def _control(
+    partition: DevicePartition,
+    key: bytes,
+    device: Device | None,
+    message: Record,
+    record: KafkaRecord,
+) -> None:
+    if message.body == "forget":
+        partition.emit_marker(key, message.device_id, record)
+        if device is not None:
+            partition.devices.forget(key, device, record.offset)
+    elif device is not None and device.state is not None:
+        if number_in(record.headers, SILENT_SINCE) not in (None, device.offset):
+            partition.progress.duplicates += 1  # It was for silence, and the device spoke first.
+            return
+        partition.emit(key, partition.machine.close(device.state, partition.stamp(record)), record)
+        device.offset, device.arrived_ms = record.offset, record.timestamp
+        partition.devices.put_to_sleep(key, device)
+    partition.timers.cancel(key)
+    partition.progress.applied += 1
+
+
+def _bug(partition: DevicePartition, error: Exception, record: KafkaRecord) -> Refusal:
+    if not partition.has_logged_a_bug:
+        partition.has_logged_a_bug = True
+        log.error("windower: a bug, at offset %d", record.offset, exc_info=error)
+    detail = f"the windower failed on it with {quoted(error, 300)}; please report this"
+    return Refusal(Reason.INTERNAL_ERROR, detail)
+
+
+class WindowingAgent(Agent[DevicePartition]):
     name = "windower"
 
-    def __init__(self, cluster: Cluster, partitions: int, model: Model, settings: Settings) -> None:
-        super().__init__(cluster, partitions, model, settings)
-        machine = Windower(
-            model.spec, grace_s=settings.grace_s, provisional_every_s=settings.provisional_every_s
-        )
-        self._job = Job(machine, cluster.topics, partitions, settings)
-        self.table = StateTable(self.app, cluster)
+    def __init__(
+        self, cluster: Cluster, partitions: int, model: Model, settings: WorkerSettings
+    ) -> None:
+        super().__init__(cluster, partitions, settings.checkpoint_s, settings.session_timeout_s)
+        self.job = Job(cluster, partitions, model, settings)
         for final in ("true", "false"):
             metrics.WINDOWS.labels(final)
-
-        @self.app.agent(
-            self.app.fetches(cluster.topics.samples, cluster.topics.ticks), name=self.name
-        )
-        async def windower(stream: faust.StreamT[Fetch]) -> None:
-            await self.work_off(stream)
+        for warning in SignalWarning:
+            metrics.WARNINGS.labels(warning.value)
+        declare(self, *{cluster.source_samples, cluster.topics.samples, cluster.topics.ticks})
 
     @asynccontextmanager
-    async def take_up(self, number: int, outbox: Outbox) -> AsyncIterator[_Samples]:
-        source = TopicPartition(self.cluster.topics.samples, number)
-        ticks = TopicPartition(self.cluster.topics.ticks, number)
-        async with self.table.claim(number) as shard:
-            # The offset is the one saved with the state. The group's only shows others the lag.
-            progress, bounds = await recover(
-                shard, self.cluster, source, self.model, self.settings.reset_state
-            )
-            cache = DeviceCache(shard.values)
-            for _ in cache.load(progress.silent_until_ms):
-                await asyncio.sleep(0)
-            processor = Processor(self._job, number, progress, cache, outbox)
-            processor.is_behind = progress.next_offset < bounds.end
-            async with open_reader(self.cluster, ticks) as reader:
-                tick_bounds = await Bounds.of(reader, ticks)
-            partition = _Samples(self._job, processor, shard, tick_bounds, outbox)
-            partition.committed = await self.app.committed(source) or 0
+    async def open_partition(self, number: int, outbox: Outbox) -> AsyncIterator[DevicePartition]:
+        async with open_device_partition(self.job, number, outbox, self.app.committed) as partition:
             yield partition
 
     def report(self) -> None:
         super().report()
-        caches = [partition.processor.cache for partition in self.open.values()]
+        caches = [partition.devices for partition in self.open.values()]
         active = sum(len(cache.active) for cache in caches)
         metrics.DEVICES.labels("active").set(active)
         metrics.DEVICES.labels("silent").set(sum(cache.count for cache in caches) - active)
         fullest = max((cache.count for cache in caches), default=0)
-        metrics.DEVICE_LIMIT.set(fullest / self._job.devices_per_partition)
+        metrics.DEVICE_LIMIT.set(fullest / self.job.devices_per_partition)
         metrics.STATE_BYTES.set(sum(cache.saved_bytes for cache in caches))
+        metrics.LEDGER_BYTES.set(sum(cache.disk.size for cache in caches))
 
 
 def warm_up(spec: FeatureSpec) -> None:

@@ -13,22 +13,26 @@ from typing import Any, TypeVar
 from aiokafka.errors import KafkaError
 
 from wristflow.agents.recovery import check_before_joining
-from wristflow.agents.scorer import Scorer
-from wristflow.agents.settings import Settings
+from wristflow.agents.scorer import ScoringAgent
+from wristflow.agents.settings import WorkerSettings
 from wristflow.agents.windower import WindowingAgent, warm_up
 from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import Cluster
-from wristflow.cluster.topics import ensure_topics
-from wristflow.cluster.worker_clients import WILL_NOT_PASS, refused
+from wristflow.cluster.topics import ensure_topics, note_source, optional_topics
 from wristflow.errors import WristflowError
 from wristflow.model.bundle import Model
-from wristflow.runtime.agent import Agent
+from wristflow.operations.diaries import refuse_bad_entries
+from wristflow.runtime import metrics
+from wristflow.runtime.agent import WILL_NOT_PASS, Agent, refused
 from wristflow.runtime.endpoint import serve
 from wristflow.runtime.tasks import first_of, without_stray_cancels
 
 log = logging.getLogger(__name__)
 
-AGENTS: dict[str, type[Agent[Any]]] = {"windower": WindowingAgent, "scorer": Scorer}
+AGENTS: dict[str, type[WindowingAgent | ScoringAgent]] = {
+    "windower": WindowingAgent,
+    "scorer": ScoringAgent,
+}
 
 BLOCKED_S = 60.0
 """`/healthz` fails when the event loop has not turned for this long."""
@@ -56,12 +60,13 @@ async def _in_background(call: Callable[[], T]) -> T:
 
 class Worker:
     def __init__(
-        self, names: Sequence[str], cluster: Cluster, model: Model, settings: Settings
+        self, names: Sequence[str], cluster: Cluster, model: Model, settings: WorkerSettings
     ) -> None:
         self._names, self._cluster, self._model, self._settings = names, cluster, model, settings
         self._agents: list[Agent[Any]] = []
         self._not_ready: str | None = "starting"
         self._stuck: str | None = None
+        self._optional_topics: dict[str, int] = {}
         self._turned_at = time.monotonic()
 
     def why_not_ready(self) -> str | None:
@@ -101,10 +106,20 @@ class Worker:
             AGENTS[name](self._cluster, partitions, self._model, self._settings)
             for name in self._names
         ]
+        for agent in self._agents:
+            metrics.MODEL.labels(
+                agent.name, self._model.identity, self._model.spec.fingerprint
+            ).set(1)
+            if isinstance(agent, WindowingAgent):
+                agent.job.marker_topics = self._optional_topics
         # States hold no cycles, and a full collection over 100,000 of them stalls the stream.
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
         await asyncio.gather(*(agent.start() for agent in self._agents))
+        diaries = [refuse_bad_entries(self._cluster)] if "windower" in self._names else []
+        await first_of(self._watch_topics(partitions), *diaries)
+
+    async def _watch_topics(self, partitions: int) -> None:
         while True:
             await asyncio.sleep(_TOPIC_CHECK_S)
             if any(agent.wants_topic_check for agent in self._agents):
@@ -118,6 +133,10 @@ class Worker:
                 if "windower" in self._names and not self._settings.reset_state:
                     with without_stray_cancels():
                         await check_before_joining(self._cluster, partitions, self._model)
+                if "windower" in self._names:
+                    await _in_background(lambda: note_source(self._cluster, 0))
+                    found = await _in_background(lambda: optional_topics(self._cluster, 0))
+                    self._optional_topics.update(found)
                 return partitions
             except WILL_NOT_PASS as error:
                 raise refused("windower", error) from error
@@ -136,7 +155,7 @@ class Worker:
         if found != partitions:
             raise WristflowError(
                 f"the topics went from {partitions} partitions to {found}, which moves devices "
-                "away from their state; start anew under another --prefix"
+                "away from their state; start again under another --prefix"
             )
         for agent in self._agents:
             agent.wants_topic_check = False

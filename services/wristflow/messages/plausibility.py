@@ -19,6 +19,7 @@ MAX_SUSTAINED_G = 6.0
 MAX_COUNTS_PER_S = 10_000
 """Several times the 1,280 at which ActiGraph's counts saturate."""
 
+_MOST_HELD_S = 86_400
 _LATEST_TIME = 253_370_764_800.0
 """The year 9999: the limit where no Kafka timestamp gives a nearer one."""
 
@@ -40,6 +41,12 @@ def check_times(chunk: Chunk, received_at: float | None) -> None:
             Reason.BAD_TIME,
             f"the data reaches {format_time(last)}, over {MAX_CLOCK_LEAD_S / 60:g} minutes after "
             "it was sent; set the device's clock",
+        )
+    if isinstance(chunk, Irregular) and chunk.on_change and last - start > _MOST_HELD_S:
+        raise Refusal(
+            Reason.TOO_LARGE,
+            f"the record spans {(last - start) / 3_600:,.0f} hours; with on_change, send at most "
+            "a day in one",
         )
     if last - start > MAX_RECORD_SPAN_S:
         raise Refusal(

@@ -1,8 +1,8 @@
-"""What both agents share: owning partitions, working off fetches, and checkpoints.
+"""What both agents share: owning partitions, consuming fetches, and checkpoints.
 
 Each partition lives in a task of its own. Whatever goes wrong with one, be it a fence, a lost
 broker or a position outside the log, the cure is the same: drop all that is held of it, and
-take it up afresh from what Kafka has.
+open it again from what Kafka has.
 """
 
 import asyncio
@@ -10,20 +10,19 @@ import contextlib
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, Callable
 from contextlib import AbstractAsyncContextManager
 from typing import ClassVar, Generic, TypeVar
 
 from aiokafka import TopicPartition, errors
 
-from wristflow.agents.settings import Settings
 from wristflow.cluster.aiokafka_patches import close_quietly
+from wristflow.cluster.clients import async_producer
 from wristflow.cluster.settings import Cluster
-from wristflow.cluster.worker_clients import WILL_NOT_PASS, group_settings, output_producer, refused
-from wristflow.errors import Reason
-from wristflow.model.bundle import Model
+from wristflow.errors import Reason, WristflowError
 from wristflow.runtime import metrics
-from wristflow.runtime.faust_patches import Fetch, Member, Positions
+from wristflow.runtime.batches import Batch
+from wristflow.runtime.faust_patches import Fetch, GroupMember, Positions
 from wristflow.runtime.outbox import Outbox
 from wristflow.runtime.partition import Partition
 from wristflow.runtime.tasks import first_of, set_or_timeout, without_stray_cancels
@@ -39,16 +38,37 @@ _CHECKPOINT_SHARE = 0.05
 
 P = TypeVar("P", bound=Partition)
 
+WILL_NOT_PASS = (
+    errors.ClusterAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.TopicAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+    errors.InvalidSessionTimeoutError,
+    errors.InconsistentGroupProtocolError,
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.UnsupportedCodecError,
+)
+"""The errors that no retry cures."""
+
+
+def refused(agent: str, error: BaseException) -> WristflowError:
+    return WristflowError(
+        f"Kafka refuses the {agent} ({error}); check the ACLs in docs/security.md, the topics' "
+        "settings and --session-timeout-s, then start again: nothing is lost"
+    )
+
 
 class Agent(ABC, Generic[P]):
     name: ClassVar[str]
 
-    def __init__(self, cluster: Cluster, partitions: int, model: Model, settings: Settings) -> None:
-        self.cluster, self.partitions = cluster, partitions
-        self.model, self.settings = model, settings
-        consumer = group_settings(cluster, self.name, settings.session_timeout_s)
-        self.app = Member(cluster.group(self.name), consumer, self)
-        self.producer = output_producer(cluster, self.name)
+    def __init__(
+        self, cluster: Cluster, partitions: int, checkpoint_s: float, session_timeout_s: float
+    ) -> None:
+        self.cluster, self.partitions, self._checkpoint_s = cluster, partitions, checkpoint_s
+        self.app = GroupMember(cluster, self.name, session_timeout_s, self)
+        # No transactions, so that any client can read the results at once. Repeats are harmless.
+        self.producer = async_producer(cluster, self.name)
         self.open: dict[int, P] = {}
         self.failure: BaseException | None = None
         self.wants_topic_check = False
@@ -61,7 +81,7 @@ class Agent(ABC, Generic[P]):
         self._declare_metrics()
 
     @abstractmethod
-    def take_up(self, number: int, outbox: Outbox) -> AbstractAsyncContextManager[P]:
+    def open_partition(self, number: int, outbox: Outbox) -> AbstractAsyncContextManager[P]:
         """Find where a partition's last owner left off."""
 
     async def start(self) -> None:
@@ -82,26 +102,28 @@ class Agent(ABC, Generic[P]):
 
     # The stream
 
-    async def work_off(self, stream: AsyncIterable[Fetch]) -> None:
-        """The body of the Faust agent."""
+    async def consume(
+        self, stream: AsyncIterable[Fetch], process: Callable[[P, Batch], None]
+    ) -> None:
+        """Have each batch processed, once and in order, while its partition is ours."""
         async for fetch in stream:
             try:
-                await self._work_on(fetch)
+                await self._consume(fetch, process)
             except Exception as error:  # Faust would restart the agent and carry on after it.
                 self._fail(error)
             if self._in_hand is fetch:
-                self._put_down()
+                self._release_fetch()
 
-    async def _work_on(self, fetch: Fetch) -> None:
+    async def _consume(self, fetch: Fetch, process: Callable[[P, Batch], None]) -> None:
         for batch in fetch:
             partition = self.open.get(batch.partition)
-            while partition is not None and partition.outbox.is_full and self._in_hand is fetch:
+            while partition is not None and partition.is_full() and self._in_hand is fetch:
                 await asyncio.sleep(0.005)
                 partition = self.open.get(batch.partition)
             if self._in_hand is not fetch:
                 return
             if partition is not None and partition.positions[batch.topic] == batch.start:
-                partition.process(batch)
+                process(partition, batch)
                 partition.positions[batch.topic] = batch.end
                 if batch.topic == partition.source.topic:
                     self._records.inc(len(batch.records))
@@ -123,7 +145,7 @@ class Agent(ABC, Generic[P]):
             self._in_hand = fetch
             self._hands_free.clear()
 
-    def _put_down(self) -> None:
+    def _release_fetch(self) -> None:
         self._in_hand = None
         self._hands_free.set()
 
@@ -140,7 +162,7 @@ class Agent(ABC, Generic[P]):
         if isinstance(error, WILL_NOT_PASS):
             error = refused(self.name, error)
         self.failure = self.failure or error
-        self._put_down()
+        self._release_fetch()
         self.open.clear()
         for task in self._owners.values():
             task.cancel()
@@ -149,7 +171,7 @@ class Agent(ABC, Generic[P]):
 
     async def revoked(self) -> None:
         self._is_assigned = False
-        self._put_down()
+        self._release_fetch()
         for partition in self.open.values():
             partition.checkpoint_now.set()
         deadline = time.monotonic() + HANDOVER_S
@@ -183,7 +205,7 @@ class Agent(ABC, Generic[P]):
                 if isinstance(error, WILL_NOT_PASS):
                     return self._fail(error)
                 cause = type(error).__name__
-                log.warning("%s: taking partition %d up afresh (%s)", self.name, number, cause)
+                log.warning("%s: reloading partition %d (%s)", self.name, number, cause)
                 metrics.RELOADS.labels(self.name).inc()
                 self.wants_topic_check |= isinstance(error, errors.UnknownTopicOrPartitionError)
             except Exception as error:
@@ -197,7 +219,7 @@ class Agent(ABC, Generic[P]):
         outbox = Outbox(
             self.name, self.producer, self.cluster.topics.dead_letters, self.app.is_trusted
         )
-        async with self.take_up(number, outbox) as partition:
+        async with self.open_partition(number, outbox) as partition:
             metrics.RECOVERY.labels(self.name).observe(time.monotonic() - began)
             self.open[number] = partition
             try:
@@ -211,10 +233,10 @@ class Agent(ABC, Generic[P]):
     async def _checkpoints(self, partition: P) -> None:
         """Outputs, then state, then offsets: a crash in between repeats work but loses none."""
         # The partitions take turns, so that their checkpoints do not all fall together.
-        wait_s = self.settings.checkpoint_s * (partition.source.partition + 1) / self.partitions
+        wait_s = self._checkpoint_s * (partition.source.partition + 1) / self.partitions
         while True:
             await set_or_timeout(partition.checkpoint_now, wait_s)
-            wait_s = self.settings.checkpoint_s
+            wait_s = self._checkpoint_s
             if partition.is_durable:
                 continue
             began, offset = time.monotonic(), partition.next_offset
@@ -265,4 +287,3 @@ class Agent(ABC, Generic[P]):
             each.labels(self.name)
         metrics.CHECKPOINT.labels(self.name)
         metrics.RECOVERY.labels(self.name)
-        metrics.MODEL.labels(self.name, self.model.identity, self.model.spec.fingerprint).set(1)

@@ -1,54 +1,64 @@
-"""The Faust table of device states, restored and written a partition at a time.
+"""A partition's state, restored from the changelog topic and logged to it in transactions.
 
-Faust's own changelog writes can come from a worker that has lost the partition, and the stale
-value would win compaction. Here each partition has a transactional id, which its newest owner
-takes from all earlier ones before it reads the changelog.
+This is no Faust table. A table's changelog can be written by a worker that has lost the partition,
+and the stale value would win compaction. Here each partition has a transactional id, which its
+newest owner takes from all earlier ones before it reads the changelog.
 """
 
 import asyncio
 import time
-from collections import ChainMap
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
-from typing import Any
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
 
-import faust
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from wristflow.cluster.aiokafka_patches import abandon
-from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
-from wristflow.cluster.worker_clients import open_reader, read_range
-from wristflow.runtime.outbox import Outgoing, pack
+from wristflow.cluster.clients import async_producer
+from wristflow.cluster.producer import pack
+from wristflow.cluster.settings import Cluster
+from wristflow.runtime.disk import DiskStore
+from wristflow.runtime.reading import open_reader, read_range
+
+ON_DISK = b"\xfe"
+"""A key that starts so is restored to disk, and any other to memory."""
 
 _CLAIM_TIMEOUT_S = 30
 
 
-class Shard:
-    """One partition of the table, and the right to write its changelog."""
+class Changelog:
+    """One partition's state, and the right to log changes to it."""
 
-    def __init__(self, changelog: TopicPartition, producer: AIOKafkaProducer) -> None:
-        self._changelog, self._producer = changelog, producer
+    def __init__(self, log: TopicPartition, producer: AIOKafkaProducer, disk: DiskStore) -> None:
+        self._log, self._producer, self.disk = log, producer, disk
         self.values: dict[bytes, bytes] = {}
 
     async def restore(self, cluster: Cluster) -> None:
-        async with open_reader(cluster, self._changelog) as reader:
-            async for records in read_range(reader, self._changelog):
-                for record in records:
-                    if record.value is None:
-                        self.values.pop(record.key, None)
-                    elif record.key is not None:
-                        self.values[record.key] = record.value
+        async with open_reader(cluster, self._log) as reader:
+            async for records in read_range(reader, self._log):
+                self.apply((record.key, record.value) for record in records if record.key)
+
+    def apply(self, changes: Iterable[tuple[bytes, bytes | None]]) -> None:
+        """Make changes that the log already has."""
+        on_disk = {}
+        for key, value in changes:
+            if key.startswith(ON_DISK):
+                on_disk[key] = value
+            elif value is None:
+                self.values.pop(key, None)
+            else:
+                self.values[key] = value
+        self.disk.write(on_disk)
 
     async def write(self, changes: Iterable[tuple[bytes, bytes | None]]) -> float:
         """Log all of the changes or none, and return the processor time spent drawing them.
 
         They are drawn a batch at a time, and the stream goes on in between.
         """
-        producer, (topic, partition) = self._producer, self._changelog
-        records: Iterable[Outgoing] = ((key, value, ()) for key, value in changes)
+        producer, (topic, partition) = self._producer, self._log
         await producer.begin_transaction()
         busy_s, began = 0.0, time.thread_time()
-        for batch in pack(producer, records):
+        for batch in pack(producer, ((key, value, ()) for key, value in changes)):
             busy_s += time.thread_time() - began
             # The client would commit a transaction in which a send failed, so each is awaited.
             await (await producer.send_batch(batch, topic, partition=partition))
@@ -57,44 +67,21 @@ class Shard:
         return busy_s
 
 
-class StateTable(faust.Table[bytes, bytes]):
-    """Encoded states by device id, for the partitions that this worker has claimed."""
-
-    def __init__(self, app: faust.App, cluster: Cluster) -> None:
-        changelog = app.topic(cluster.topics.changelog, key_type=bytes, value_type=bytes)
-        super().__init__(
-            app,
-            name="devices",
-            key_type=bytes,
-            value_type=bytes,
-            changelog_topic=changelog,
-            store="memory://",
-            beacon=app.tables.beacon,
-        )
-        self._cluster = cluster
-        self._shards: ChainMap[bytes, bytes] = ChainMap()
-        self.data.data = self._shards
-        app.tables.add(self)
-
-    def send_changelog(self, *_: Any, **__: Any) -> Any:
-        raise RuntimeError("write through a claimed shard, which is fenced")
-
-    @asynccontextmanager
-    async def claim(self, partition: int) -> AsyncIterator[Shard]:
-        """Fence every earlier owner of the partition, then load it. Leaving drops its keys."""
-        producer = AIOKafkaProducer(
-            **self._cluster.client_settings(),
-            transactional_id=f"{self.app.conf.id}-{partition}",
-            max_batch_size=2**19,
-            max_request_size=MAX_MESSAGE_BYTES,
-            request_timeout_ms=30_000,
-        )
-        shard = Shard(TopicPartition(self.changelog_topic_name, partition), producer)
-        try:
+@asynccontextmanager
+async def claim(
+    cluster: Cluster, role: str, partition: int, folder: Path | None
+) -> AsyncIterator[Changelog]:
+    """Fence every earlier owner of the partition, then load its state."""
+    producer = async_producer(
+        cluster, role, transactional_id=f"{cluster.group(role)}-{partition}", request_timeout_s=30
+    )
+    try:
+        with closing(DiskStore(folder)) as disk:
+            changelog = Changelog(
+                TopicPartition(cluster.topics.changelog, partition), producer, disk
+            )
             await asyncio.wait_for(producer.start(), _CLAIM_TIMEOUT_S)
-            await shard.restore(self._cluster)
-            self._shards.maps.append(shard.values)
-            yield shard
-        finally:
-            self._shards.maps[:] = [each for each in self._shards.maps if each is not shard.values]
-            await abandon(producer)
+            await changelog.restore(cluster)
+            yield changelog
+    finally:
+        await abandon(producer)

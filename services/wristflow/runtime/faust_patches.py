@@ -1,8 +1,8 @@
 """The group member, built on the insides of Faust and of its client, whose versions are pinned.
 
 Faust keeps the group, the co-partitioned assignment, the streams and the agents. Three things
-are taken from it, as docs/guarantees.md explains: a fetch is one event, not one per record; the
-agent says where to read and what to commit; and a table restores each partition by itself.
+are taken from it, as docs/architecture.md explains: a fetch is one event, not one per record; the
+agent says where to read and what to commit; and each partition restores its own state.
 """
 
 import asyncio
@@ -19,6 +19,8 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
 from wristflow.cluster.aiokafka_patches import close_quietly
+from wristflow.cluster.clients import async_group_consumer
+from wristflow.cluster.settings import Cluster
 from wristflow.runtime.batches import Batch
 from wristflow.runtime.unpacking import BATCH_RECORDS, install, unpack
 
@@ -31,11 +33,11 @@ Positions = Mapping[TopicPartition, int]
 Fetch = list[Batch]
 
 
-class Reader(Protocol):
-    """The agent's side of a `Member`."""
+class FetchListener(Protocol):
+    """The agent's side of a `GroupMember`."""
 
     async def positions(self) -> Positions:
-        """Where to read next. Waits until the last fetch has been worked off."""
+        """Where to read next. Waits until the last fetch has been consumed."""
 
     def fetched(self, fetch: Fetch) -> None: ...
     def fetch_failed(self, where: TopicPartition | None, error: KafkaError) -> None: ...
@@ -47,13 +49,12 @@ class Reader(Protocol):
 class _Thread(driver.AIOKafkaConsumerThread):
     """Faust's consumer thread, whose heartbeats go on while an agent computes."""
 
-    app: "Member"
+    app: "GroupMember"
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
-        return AIOKafkaConsumer(
-            **self.app.consumer_settings,
-            group_id=self.app.conf.id,
-            partition_assignment_strategy=[self.app.assignor],
+        app = self.app
+        return async_group_consumer(
+            app.cluster, app.role, session_timeout_s=app.session_timeout_s, assignors=[app.assignor]
         )
 
     async def on_start(self) -> None:
@@ -62,7 +63,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 await super().on_start()
                 break
             except KafkaError as error:
-                self.parent_loop.call_soon_threadsafe(self.app.reader.fetch_failed, None, error)
+                self.parent_loop.call_soon_threadsafe(self.app.listener.fetch_failed, None, error)
                 await close_quietly(self._ensure_consumer().stop())
                 await asyncio.sleep(1)
         coordinator = self._ensure_consumer()._coordinator
@@ -118,12 +119,12 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 except KafkaError as error:
                     errors.append((where, error))
                 fetcher._notify(fetcher._wait_consume_future)
-        # Turn about, so that one partition's backlog does not hold up the others.
+        # Alternately, so that one partition's backlog does not hold up the others.
         return [batch for turn in itertools.zip_longest(*parts) for batch in turn if batch], errors
 
 
 class _Consumer(driver.Consumer):
-    app: "Member"
+    app: "GroupMember"
     _thread: _Thread
     _sequence = 0
 
@@ -133,13 +134,13 @@ class _Consumer(driver.Consumer):
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
         began, generation = time.monotonic(), self.app.consumer_generation_id
         # It asks even with nothing to read: the client stands still until its errors are heard.
-        positions = await self.app.reader.positions() if self.flow_active else {}
+        positions = await self.app.listener.positions() if self.flow_active else {}
         fetch, errors = await self._thread.call_thread(self._thread.take, positions)
         for where, error in errors:
-            self.app.reader.fetch_failed(where, error)
+            self.app.listener.fetch_failed(where, error)
         # A fetch that is dropped, here or by Faust, is read again: the positions have not moved.
         if fetch and self.flow_active and generation == self.app.consumer_generation_id:
-            self.app.reader.fetched(fetch)
+            self.app.listener.fetched(fetch)
             self._sequence += 1
             tp = TP(fetch[0].topic, fetch[0].partition)
             value: Any = fetch
@@ -160,11 +161,9 @@ class _Transport(driver.Transport):
 class _Tables(TableManager):
     """Lets the streams flow at once: a partition is not read until it has restored itself."""
 
-    app: "Member"
+    app: "GroupMember"
 
     async def on_start(self) -> None:
-        for table in self.values():
-            await table.maybe_start()
         self._tables_registered.set()
         await self.app._fetcher.maybe_start()
 
@@ -179,19 +178,22 @@ class _Undecoded(faust.Schema[Any, Any]):
         return message.value
 
 
-class Member(faust.App):
-    """A Faust app whose streams yield a `Fetch` at a time, from where its reader says."""
+class GroupMember(faust.App):
+    """A Faust app whose streams yield a `Fetch` at a time, from where its listener says."""
 
     heard_at = float("-inf")
     """When the last heartbeat that the group accepted was sent."""
 
     _membership: tuple[str, int] | None = None
 
-    def __init__(self, group: str, consumer_settings: Mapping[str, Any], reader: Reader) -> None:
+    def __init__(
+        self, cluster: Cluster, role: str, session_timeout_s: float, listener: FetchListener
+    ) -> None:
         install()
-        self.consumer_settings, self.reader = consumer_settings, reader
+        self.cluster, self.role, self.listener = cluster, role, listener
+        self.session_timeout_s = session_timeout_s
         super().__init__(
-            group,
+            cluster.group(role),
             loop=asyncio.get_running_loop(),
             # Never dialled: the consumer's settings name the brokers, and Faust's producer is off.
             broker="kafka://",
@@ -222,7 +224,7 @@ class Member(faust.App):
 
     async def _on_partitions_revoked(self, revoked: set[TP]) -> None:
         await super()._on_partitions_revoked(revoked)
-        await self.reader.revoked()
+        await self.listener.revoked()
 
     async def _on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self.heard_at = time.monotonic()
@@ -231,12 +233,11 @@ class Member(faust.App):
         self._membership = (member, generation_id)
         await super()._on_partitions_assigned(assigned, generation_id)
         # Only now: Faust empties the streams as it resumes them, and would drop a fetch in hand.
-        await self.reader.assigned({tp.partition for tp in assigned}, unbroken)
+        await self.listener.assigned({tp.partition for tp in assigned}, unbroken)
 
     def is_trusted(self) -> bool:
         """Whether it is too soon for the group to have given our partitions to another."""
-        timeout_s: float = self.consumer_settings["session_timeout_ms"] / 1000
-        return time.monotonic() - self.heard_at < timeout_s
+        return time.monotonic() - self.heard_at < self.session_timeout_s
 
     def log_end(self, where: TopicPartition) -> int | None:
         """The end of what can be read, as of the last fetch."""

@@ -5,7 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 _LIBRARIES = ("aiokafka", "asyncio", "faust", "kafka", "mode")
-_SUBCLASSES = ("wristflow.runtime.faust_patches", "wristflow.runtime.changelog")
+_SUBCLASSES = ("wristflow.runtime.faust_patches",)
 """Faust logs under the name of the module that subclasses it."""
 
 

@@ -37,6 +37,8 @@ EXPIRED = _counter(
 
 # What goes out
 WINDOWS = _counter("windows_total", "Windows published; final is true or false.", "final")
+CORRECTIONS = _counter("corrections_total", "Final windows published because of late data.")
+WARNINGS = _counter("warnings_total", "Final windows published with this warning.", "code")
 PREDICTIONS = _counter("predictions_total", "Predictions published.", "label", "final")
 SEND_RETRIES = _counter("send_retries_total", "Sends that failed and were repeated.", "agent")
 
@@ -61,13 +63,14 @@ DEVICE_LIMIT = _gauge(
     "device_limit_ratio", "Devices in the fullest partition, as a share of its limit."
 )
 STATE_BYTES = _gauge("state_bytes", "Size of the saved state of all devices held.")
+LEDGER_BYTES = _gauge("ledger_bytes", "Size on disk of the ledgers of all devices held.")
 
 # The worker
 READY = _gauge("ready", "1 while /readyz passes for the agent.", "agent")
 PARTITIONS = _gauge("partitions", "Partitions assigned to this worker.", "agent")
 REBALANCES = _counter("rebalances_total", "Times that partitions were assigned.", "agent")
 RELOADS = _counter(
-    "partition_reloads_total", "Partitions taken up afresh after a failure or a fence.", "agent"
+    "partition_reloads_total", "Partitions reloaded after a failure or a fence.", "agent"
 )
 
 # The model

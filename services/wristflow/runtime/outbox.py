@@ -3,12 +3,12 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import KafkaError, KafkaTimeoutError, UnknownTopicOrPartitionError
 
+from wristflow.cluster.producer import Outgoing, pack
 from wristflow.cluster.settings import MAX_ORIGINAL_BYTES
 from wristflow.errors import Refusal, WristflowError
 from wristflow.messages.dead_letters import DeadLetter
@@ -20,19 +20,6 @@ log = logging.getLogger(__name__)
 
 MAX_WAITING_BYTES = 2**22
 """Reading pauses while a partition has more than this to send."""
-
-Outgoing = tuple[bytes | None, bytes | None, Headers]
-
-
-def pack(producer: AIOKafkaProducer, records: Iterable[Outgoing]) -> Iterator[Any]:
-    """Fill the producer's batches, in order. A batch of one may be of any size."""
-    batch = producer.create_batch()
-    for key, value, headers in records:
-        while batch.append(timestamp=None, key=key, value=value, headers=list(headers)) is None:
-            yield batch
-            batch = producer.create_batch()
-    if batch.record_count():
-        yield batch
 
 
 class Outbox:
@@ -52,6 +39,8 @@ class Outbox:
         self._wake, self._progress = asyncio.Event(), asyncio.Event()
         self.trouble: str | None = None
         """Why the send in hand is being repeated."""
+        self.optional: set[str] = set()
+        """Topics that the worker can do without. What Kafka refuses there is logged and dropped."""
 
     def add(
         self, topic: str, partition: int, key: bytes | None, value: bytes | None, headers: Headers
@@ -104,7 +93,17 @@ class Outbox:
                 await (await self._producer.send_batch(batch, topic, partition=partition))
             except KafkaError as error:
                 name = type(error).__name__
-                if not (error.retriable or isinstance(error, KafkaTimeoutError)):
+                passes = error.retriable or isinstance(error, KafkaTimeoutError)
+                if topic in self.optional and (
+                    not passes or isinstance(error, UnknownTopicOrPartitionError)
+                ):
+                    log.warning(
+                        "Kafka refuses a forgotten marker for %s (%s); check the topic and the "
+                        "ACLs in docs/security.md, then forget the device again",
+                        *(topic, name),
+                    )
+                    return
+                if not passes:
                     raise WristflowError(
                         f"Kafka refuses what is sent to {topic} ({name}); check the topic's "
                         "settings and ACLs, then start again: nothing is lost"

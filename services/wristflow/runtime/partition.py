@@ -1,21 +1,29 @@
-"""What an agent holds for a partition, from taking it up until it is dropped."""
+"""What an agent holds for a partition, from opening it until it is dropped."""
 
 import asyncio
 import logging
-from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from wristflow.agents.stored import UnusableState
+from wristflow.errors import WristflowError
 from wristflow.runtime import metrics
-from wristflow.runtime.batches import Batch
 from wristflow.runtime.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
 
-class Partition(ABC):
+class UnusableState(WristflowError):
+    """Stored state that this worker must not build on, and that `--reset-state` discards."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"{cause}, or stop all workers and start with --reset-state to rebuild it from the "
+            "samples that Kafka still has (docs/upgrading.md)"
+        )
+
+
+class Partition:
     def __init__(self, source: TopicPartition, start: int, outbox: Outbox) -> None:
         self.source, self.outbox = source, outbox
         self.positions: dict[str, int] = {source.topic: start}
@@ -34,13 +42,14 @@ class Partition(ABC):
         """Whether a new owner would have nothing to repeat."""
         return self.committed == self.next_offset
 
-    @abstractmethod
-    def process(self, batch: Batch) -> None:
-        """Work on the next records, and put what comes of them in the outbox."""
+    def is_full(self) -> bool:
+        """Whether reading has to pause."""
+        return self.outbox.is_full
 
-    @abstractmethod
     async def checkpoint(self) -> float:
         """Make all that is done so far durable. Returns the processor time that it took."""
+        await self.outbox.delivered()
+        return 0
 
     def abort(self, error: Exception) -> None:
         self._aborted.put_nowait(error)
@@ -69,8 +78,8 @@ class Bounds(NamedTuple):
         if stored > self.end:
             raise UnusableState(
                 f"partition {self.log.partition} of {self.log.topic} ends at offset {self.end} "
-                f"but had been read up to {stored}, so the topic was made anew; check --brokers "
-                "and --prefix"
+                f"but had been read up to {stored}, so the topic was deleted and recreated; "
+                "check --brokers and --prefix"
             )
 
     def resume_from(self, stored: int | None, agent: str) -> int:

@@ -12,7 +12,9 @@ from wristflow.arrays import FloatArray, IntArray, compiled
 from wristflow.errors import SignalWarning
 
 FIGURES = 11
-(POINTS, SAMPLED, SLOW, MISSING, OVERLAP, WEIGHTLESS, TIGHT, STARTS, PAUSES, TURNS, STRETCHED) = range(FIGURES)
+(POINTS, SAMPLED, SLOW, MISSING, OVERLAP, WEIGHTLESS, TIGHT, STARTS, PAUSES, TURNS, STRETCHED) = (
+    range(FIGURES)
+)
 """
 POINTS      that have a value
 SAMPLED     that lie near real samples

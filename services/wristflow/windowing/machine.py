@@ -159,7 +159,9 @@ class Windower:
         number = line.first_step // self._steps
         page = state.order.ledger.read(state.shelf, number)
         line = msgspec.structs.replace(line, timezone=page.timezone or line.timezone)
-        return self._cutter.result(line, state.device_id, False, **self._quality(state, number, page))
+        return self._cutter.result(
+            line, state.device_id, False, **self._quality(state, number, page)
+        )
 
     def warm_up(self) -> None:
         """Load or compile every loop now, so that the first records do not wait for it."""

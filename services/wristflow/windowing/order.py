@@ -134,7 +134,9 @@ class Intake:
         start of the first window that the data has not left by more than the grace."""
         stepper, recent, past = self.stepper, order.coverage.recent, reach - self._grace_s
         # A hole is waited for until the data behind it spans the grace.
-        span = recent[-1] if recent[-1].start < past else order.coverage.around(shelf, past, past)[0]
+        span = (
+            recent[-1] if recent[-1].start < past else order.coverage.around(shelf, past, past)[0]
+        )
         if span == recent[-1]:
             step, edge = stepper.open_step(order.seams.live.track), NEVER
         else:
@@ -288,7 +290,11 @@ class Intake:
     def _name_zone(self, order: Order, shelf: Shelf, chunk: Chunk, zone: str, least: int) -> None:
         ledger, steps, step_at = order.ledger, self._steps, self.stepper.step_at
         start = start_of(chunk)
-        last = chunk.end if isinstance(chunk, Irregular) else start + chunk.end - chunk.start - chunk.step_s
+        last = (
+            chunk.end
+            if isinstance(chunk, Irregular)
+            else start + chunk.end - chunk.start - chunk.step_s
+        )
         number = ledger.numbers.first_from(max(step_at(start), least, self._frozen(order)) // steps)
         while number is not None and number <= max(step_at(last), least) // steps:
             page = ledger.edit(shelf, number)

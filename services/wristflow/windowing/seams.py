@@ -175,7 +175,9 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
             part = piece.rows(at, min(at + _MOST_ROWS, kept)).copy()
             block = recorder.block or Block(recorder.track.copy(), recorder.keep_until, _NARROW)
             held = (*block.held, Held(part))
-            recorder.block = Block(block.track, block.keep_until, max(block.rank, recorder.rank), held)
+            recorder.block = Block(
+                block.track, block.keep_until, max(block.rank, recorder.rank), held
+            )
             tables.append(stepper.feed(recorder.track, part))
             if sum(len(each.chunk.values) + 4 for each in held) >= _FULL_ROWS:
                 self._seal(shelf, recorder)
@@ -194,7 +196,9 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
         steps = len(piece.times) - 1
         usual_s = (piece.end - piece.start) / steps if steps > 1 else recorder.usual_step_s
         recorder.usual_step_s = usual_s if steps > 1 else min(gap_s, 1.25 * usual_s)
-        least_s = min(max(1.5 * usual_s, 0 if self.watches_narrow else NARROW_S), widest_gap_s(piece))
+        least_s = min(
+            max(1.5 * usual_s, 0 if self.watches_narrow else NARROW_S), widest_gap_s(piece)
+        )
         if steps:
             inner = np.diff(piece.times)
             if len(wide := np.flatnonzero(inner > least_s)):

@@ -67,7 +67,9 @@ def in_narrow_gaps(chunk: Regular | Irregular, block: Block, holes: list[Gap]) -
     edges += [(held.start, end_of(held)) for held in map(_as_fed, block.chunks)]
     if isinstance(chunk, Regular):
         for (_, start), (end, _) in pairwise(edges):
-            if -math.inf < start < end and not any(h.start < (start + end) / 2 < h.end for h in holes):
+            if -math.inf < start < end and not any(
+                h.start < (start + end) / 2 < h.end for h in holes
+            ):
                 first, stop = (_row_at(_as_fed(chunk), time) for time in (start, end))  # type: ignore[arg-type]
                 if first < stop:
                     yield Piece(chunk.rows(first, stop), None)

@@ -18,7 +18,6 @@ DIGESTS = {
     "faust.app.base:App._on_partitions_assigned": "de932b79",
     "faust.app.base:App._on_partitions_revoked": "d5c895bb",
     "faust.app.base:BootStrategy": "ecc05db1",
-    "faust.stores.memory:Store": "83ceb114",
     "faust.tables.manager:TableManager": "f6eed128",
     "faust.transport.consumer:Consumer._drain_messages": "44a25003",
     "faust.transport.consumer:Consumer.getmany": "4b168d84",
@@ -50,7 +49,7 @@ def test_what_we_override_or_reach_into_is_as_it_was(name):
 
 
 def test_no_other_module_reaches_into_a_library():
-    private = re.compile(r"(?<!\bself)(?<!\bcls)\._(?!fields\b|exit\()[a-z]")
+    private = re.compile(r"(?<!\bself)(?<!\bcls)\._(?!fields\b|(exit|replace|asdict|make)\()[a-z]")
     package = ROOT / "services/wristflow"
     reaching = {
         path.relative_to(package).as_posix()
@@ -58,6 +57,7 @@ def test_no_other_module_reaches_into_a_library():
         if private.search(path.read_text(encoding="utf-8"))
     }
     assert reaching == {
+        "arrays.py",  # tests/signal/test_compiled.py fails if that stops working.
         "runtime/faust_patches.py",
         "runtime/unpacking.py",
         "cluster/aiokafka_patches.py",

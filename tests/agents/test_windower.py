@@ -1,5 +1,6 @@
 """One partition's logic, with lists in place of Kafka."""
 
+import asyncio
 import json
 from base64 import b64decode
 from itertools import islice
@@ -20,17 +21,21 @@ from tests.support.fleet import (
     unruly,
 )
 from tests.support.workers import finals_in
-from wristflow.agents.cache import DeviceCache
-from wristflow.agents.processor import Job, Processor
-from wristflow.agents.settings import Settings
-from wristflow.agents.stored import Progress, decode_progress, encode_progress
+from wristflow.agents.devices import DeviceCache
+from wristflow.agents.partition import DevicePartition, Job
+from wristflow.agents.settings import WorkerSettings
+from wristflow.agents.stored import PROGRESS_KEY, Progress, decode_progress, encode_progress
+from wristflow.agents.windower import process
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 from wristflow.messages.binary import encode_binary
 from wristflow.runtime.batches import Batch
+from wristflow.runtime.changelog import Changelog
+from wristflow.runtime.disk import DiskStore
 from wristflow.runtime.outbox import Outbox
-from wristflow.windowing.machine import Windower
+from wristflow.windowing.windows import WindowCutter
 
-TOPICS = Cluster(prefix="t").topics
+CLUSTER = Cluster(prefix="t")
+TOPICS = CLUSTER.topics
 NOW_MS = 1_750_000_000_000
 DAY_MS = 86_400_000
 
@@ -45,19 +50,23 @@ class Recorder(Outbox):
 
 
 class Bench:
-    """Partition 0, its log, and the table that would outlive a crash."""
+    """Partition 0, its log, and the changelog that would outlive a crash."""
 
-    def __init__(self, model, partitions=1, machine=None, **flags):
-        self.job = Job(machine or Windower(model.spec), TOPICS, partitions, Settings(**flags))
-        self.log, self.outbox, self.table = [], Recorder(), {}
-        self.saved = encode_progress(Progress(1, model.spec.fingerprint, model.identity, 0))
+    def __init__(self, model, partitions=1, cluster=CLUSTER, **flags):
+        self.job = Job(cluster, partitions, model, WorkerSettings(**flags))
+        self.log, self.outbox = [], Recorder()
+        progress = Progress(2, model.spec.fingerprint, model.identity, 0)
+        self.table = {PROGRESS_KEY: encode_progress(progress)}
         self.restart()
 
     def restart(self):
-        self.progress = decode_progress(self.saved)
-        self.cache = DeviceCache(dict(self.table))
+        changelog = Changelog(None, None, DiskStore(None))
+        changelog.apply(self.table.items())
+        self.progress = decode_progress(changelog.values.pop(PROGRESS_KEY))
+        self.cache = DeviceCache(self.job.machine, changelog.values, changelog.disk)
         list(self.cache.load(self.progress.silent_until_ms))
-        self.processor = Processor(self.job, 0, self.progress, self.cache, self.outbox)
+        self.partition = DevicePartition(self.job, 0, self.progress, self.cache, self, self.outbox)
+        self.timers = self.partition.timers
 
     def append(self, records, at_ms=NOW_MS):
         for key, value, *headers in records:
@@ -67,20 +76,22 @@ class Bench:
     def read(self, count=None):
         start = self.progress.next_offset
         records = self.log[start:][:count]
-        self.processor.process(
-            Batch(TOPICS.samples, 0, start, start + len(records), records, len(self.log))
-        )
+        topic, end = self.job.cluster.source_samples, start + len(records)
+        process(self.partition, Batch(topic, 0, start, end, records, len(self.log)))
 
     def send(self, records, at_ms=NOW_MS):
         self.append(records, at_ms)
         self.read()
 
     def checkpoint(self, meanwhile=lambda: None):
-        devices, progress = self.cache.snapshot(), encode_progress(self.progress)
-        drawn = list(islice(devices, 1))
-        meanwhile()
-        self.table.update([*drawn, *devices])
-        self.saved = progress
+        self._meanwhile = meanwhile
+        asyncio.run(self.partition.checkpoint())
+
+    async def write(self, changes):
+        drawn = list(islice(changes, 1))
+        self._meanwhile()
+        changed = self.table | dict([*drawn, *changes])
+        self.table = {key: value for key, value in changed.items() if value is not None}
 
     def out(self, topic):
         return [json.loads(each[3]) for each in self.outbox.sent if each[0] == topic]
@@ -119,8 +130,8 @@ def test_crashes_ticks_and_checkpoints_change_no_final_and_no_count(office, flee
         elif action == "crash":
             bench.restart()
         else:
-            bench.processor.is_behind = False
-            bench.processor.tick(NOW_MS + DAY_MS)
+            bench.timers.is_behind = False
+            bench.timers.tick(NOW_MS + DAY_MS)
     bench.read()
     assert finals_in(bench.out(TOPICS.windows)) == expected.windows
     letters = {json.dumps(letter) for letter in bench.out(TOPICS.dead_letters)}
@@ -144,13 +155,13 @@ def test_silence_is_reported_once_even_across_a_restart(office):
     bench.checkpoint()
     bench.restart()
     bench.outbox.sent.clear()
-    bench.processor.tick(NOW_MS + 19_000)
+    bench.timers.tick(NOW_MS + 19_000)
     assert bench.revisions() == []
-    bench.processor.tick(NOW_MS + 21_000)
-    bench.processor.tick(NOW_MS + 50_000)
+    bench.timers.tick(NOW_MS + 21_000)
+    bench.timers.tick(NOW_MS + 50_000)
     bench.checkpoint()
     bench.restart()
-    bench.processor.tick(NOW_MS + 90_000)
+    bench.timers.tick(NOW_MS + 90_000)
     assert bench.revisions() == [(False, 30)]
     assert (bench.cache.count, bench.cache.active) == (1, {})
 
@@ -159,16 +170,16 @@ def test_nobody_is_silent_while_the_log_has_not_been_read(office):
     bench = Bench(office)
     bench.append(hours_of_counts("a", 0, 1))
     bench.read(1)
-    bench.processor.tick(NOW_MS + 40 * DAY_MS)
+    bench.timers.tick(NOW_MS + 40 * DAY_MS)
     assert bench.outbox.sent == []
 
 
 def test_a_crowd_that_falls_silent_is_reported_over_several_ticks(office):
-    bench = Bench(office, machine=Windower(office.spec, provisional_every_s=7_200))
+    bench = Bench(office, provisional_every_s=7_200)
     bench.send(each for index in range(700) for each in hours_of_counts(f"d{index}", 0, 0.5))
-    assert bench.processor.tick(NOW_MS + 60_000)
+    assert bench.timers.tick(NOW_MS + 60_000)
     assert 0 < len(bench.revisions()) < 700
-    assert not bench.processor.tick(NOW_MS + 60_001)
+    assert not bench.timers.tick(NOW_MS + 60_001)
     assert len({each["device_id"] for each in bench.out(TOPICS.windows)}) == 700
 
 
@@ -176,12 +187,12 @@ def test_a_crowd_that_falls_silent_is_reported_over_several_ticks(office):
 def long_silent(office):
     bench = Bench(office)
     bench.send(hours_of_counts("a", 0, 1.5))
-    bench.processor.tick(NOW_MS + 29 * DAY_MS)
+    bench.timers.tick(NOW_MS + 29 * DAY_MS)
     assert bench.written_to_samples() == []
     bench.checkpoint()
     bench.restart()
-    assert bench.processor.needs_tick(NOW_MS + 31 * DAY_MS)
-    bench.processor.tick(NOW_MS + 31 * DAY_MS)
+    assert bench.timers.needs_tick(NOW_MS + 31 * DAY_MS)
+    bench.timers.tick(NOW_MS + 31 * DAY_MS)
     return bench
 
 
@@ -249,13 +260,18 @@ def test_an_origin_that_no_worker_here_wrote_is_ignored(office, header):
 
 def test_forget_leaves_no_trace_of_the_signal_and_the_device_may_start_anew(office):
     bench, anew = Bench(office), hours_of_counts("a", 0, 2, seed=9, timezone=None)
-    bench.send([*hours_of_counts("a", 0, 3.5), control("a", "forget"), control("never", "forget")])
+    bench.send(hours_of_counts("a", 0, 2))
     bench.checkpoint()
-    assert {key: len(value) for key, value in bench.table.items()} == {b"a": 26}
-    assert [each["device_id"] for each in bench.out(TOPICS.windows)[3:]] == ["a", "never"]
+    assert len(bench.table) == 4
+    bench.send([*hours_of_counts("a", 2, 3.5), control("a", "forget"), control("never", "forget")])
+    bench.checkpoint()
+    assert {key: len(value) for key, value in bench.table.items() if key != PROGRESS_KEY} == {
+        b"a": 26
+    }
+    assert [each["device_id"] for each in bench.out(TOPICS.windows)[-2:]] == ["a", "never"]
     bench.restart()
     bench.outbox.sent.clear()
-    bench.processor.tick(NOW_MS + 40 * DAY_MS)
+    bench.timers.tick(NOW_MS + 40 * DAY_MS)
     assert bench.outbox.sent == []
     bench.send(anew)
     assert finals_in(bench.out(TOPICS.windows)) == offline(office, anew).windows
@@ -294,17 +310,78 @@ def test_the_dead_letter_of_any_record_fits_in_kafka(office, key, value, is_kept
     assert is_kept or "too many to keep" in letter["detail"]
 
 
-def test_a_bug_costs_one_dead_letter_and_not_the_worker(office):
-    class Faulty(Windower):
-        def apply(self, state, chunk, timezone=None):
-            if timezone == "Asia/Tokyo":
-                raise ZeroDivisionError
-            return super().apply(state, chunk, timezone)
-
-    bench = Bench(office, machine=Faulty(office.spec))
-    bench.send(hours_of_counts("a", 0, 0.5, timezone="Asia/Tokyo") + hours_of_counts("b", 0, 1))
+def test_a_record_that_meets_a_bug_is_not_applied_at_all_and_can_be_sent_again(office, monkeypatch):
+    bench, (first, second) = Bench(office), hours_of_counts("a", 0, 1)
+    bench.send([first])
+    with monkeypatch.context() as patch:
+        patch.setattr(WindowCutter, "finish", lambda *_, **__: 1 / 0)
+        bench.send([second])
     assert [each["reason"] for each in bench.out(TOPICS.dead_letters)] == ["internal_error"]
-    assert bench.revisions() == [(True, 60)]
+    bench.send([second])
+    assert finals_in(bench.out(TOPICS.windows)) == offline(office, [first, second]).windows
+
+
+def corrected(bench):
+    return [each for each in bench.out(TOPICS.windows) if each.get("correction")]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_backlog_is_corrected_together_after_fifteen_seconds(office, restarts):
+    bench, day = Bench(office), hours_of_counts("a", 0, 24)
+    bench.send(day[:2] + day[-4:])
+    for second, record in enumerate(day[2:-4]):
+        bench.send([record], NOW_MS + 100 * second)
+        bench.timers.tick(NOW_MS + 100 * second)
+    if restarts:
+        bench.checkpoint()
+        bench.restart()
+    assert corrected(bench) == [] and bench.timers.needs_tick(NOW_MS)
+    bench.timers.tick(NOW_MS + 19_500)
+    assert len(corrected(bench)) == 23
+    assert finals_in(bench.out(TOPICS.windows)) == offline(office, day).windows
+    bench.checkpoint()
+    bench.restart()
+    bench.timers.tick(NOW_MS + 60_000)
+    assert len(corrected(bench)) == 23
+
+
+def test_corrections_do_not_wait_for_the_end_of_a_long_backlog(office):
+    bench, hours = Bench(office), hours_of_counts("a", 0, 3)
+    bench.append([*hours[2:], *hours[:2], *hours_of_counts("b", 0, 1)])
+    bench.read(6)
+    bench.timers.tick(NOW_MS + 15_000)
+    assert bench.timers.is_behind and len(corrected(bench)) == 3
+
+
+def test_results_that_are_rebuilt_outrank_earlier_corrections_and_new_windows_have_none(office):
+    bench, hours = Bench(office), hours_of_counts("a", 0, 3)
+    bench.progress.rebuilt_ms = (MONDAY + 7_000) * 1_000
+    bench.send([*hours[2:], *hours[:2], control("a", "close")], at_ms=(MONDAY + 10_800) * 1_000)
+    numbers = [each["correction"] for each in bench.out(TOPICS.windows)]
+    assert numbers[:2] == [bench.progress.rebuilt_ms * 1_000, 0]
+    assert min(numbers[2:]) > numbers[0]
+
+
+def test_a_forget_reaches_diaries_and_tokens_with_its_time(office):
+    bench = Bench(office)
+    bench.job.marker_topics = {TOPICS.diaries: 1, TOPICS.tokens: 1}
+    bench.send([control("never seen", "forget")])
+    assert [(each[0], each[4]) for each in bench.outbox.sent] == [
+        (topic, [("wristflow-arrived", b"%d" % NOW_MS)])
+        for topic in (TOPICS.windows, TOPICS.diaries, TOPICS.tokens)
+    ]
+
+
+def test_another_installations_samples_are_read_and_never_written(office):
+    bench = Bench(office, 3, Cluster(prefix="t", samples_from="first"))
+    home, _, astray = device_on_each_partition("d", 3)
+    bench.send(hours_of_counts(home, 0, 1.5) + hours_of_counts(astray, 0, 1))
+    bench.timers.tick(NOW_MS + 60_000)
+    bench.timers.tick(NOW_MS + 40 * DAY_MS)
+    assert {each[0] for each in bench.outbox.sent} == {TOPICS.windows}
+    assert [device for device, _ in finals_in(bench.out(TOPICS.windows))] == [home]
+    process(bench.partition, Batch(TOPICS.samples, 0, 0, 1, bench.log[:1], 1))
+    assert "first.samples" in bench.out(TOPICS.dead_letters)[0]["detail"]
 
 
 def test_the_saved_state_of_a_device_is_under_two_kilobytes(office):

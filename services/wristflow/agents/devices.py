@@ -1,16 +1,26 @@
-"""The devices of one partition: active ones as objects, in front of the table's bytes."""
+"""The devices of one partition: active ones as objects, in front of their saved bytes."""
 
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
-from wristflow.agents.stored import Device, decode_device, encode_device, is_forgotten, peek_device
+from wristflow.agents.stored import (
+    VERSION,
+    Device,
+    DiskShelf,
+    decode_device,
+    encode_device,
+    is_forgotten,
+    peek_device,
+)
+from wristflow.runtime.disk import DiskStore
+from wristflow.windowing.machine import Windower
 
 
 class DeviceCache:
     """A write-back cache whose snapshot can be written out while the stream goes on."""
 
-    def __init__(self, saved: dict[bytes, bytes]) -> None:
-        self._saved = saved
+    def __init__(self, machine: Windower, saved: dict[bytes, bytes], disk: DiskStore) -> None:
+        self._machine, self._saved, self.disk = machine, saved, disk
         self.changed: dict[bytes, Device] = {}
         """Since the last snapshot. Only a device in here may be changed further."""
 
@@ -24,7 +34,7 @@ class DeviceCache:
         self._encoded: list[tuple[bytes, bytes]] = []
 
     def load(self, silent_until_ms: int) -> Iterator[None]:
-        """Take stock of the table, yielding now and then."""
+        """Take stock of what is saved, yielding now and then."""
         left_open = []
         for index, (key, value) in enumerate(self._saved.items()):
             self.saved_bytes += len(value)
@@ -33,7 +43,7 @@ class DeviceCache:
                 continue
             self.count += 1
             if device.arrived_ms >= silent_until_ms:
-                self.wake(key, decode_device(value))
+                self.wake(key, self._decode(key, value))
             elif is_open:
                 left_open.append((device.arrived_ms, device.offset, key))
             if index % 100 == 0:
@@ -41,16 +51,38 @@ class DeviceCache:
         self._left_open = {key: (arrived, offset) for arrived, offset, key in sorted(left_open)}
 
     def find(self, key: bytes) -> Device | None:
-        """A device that is not in `changed`, which it joins."""
+        """The device, which joins `changed`."""
+        if (device := self.changed.get(key)) is not None:
+            return device
         device = self._unencoded.pop(key, None)
         if device is not None:  # The snapshot needs it as it is now.
             self._encoded.append(self._encode(key, device))
         elif (device := self.active.get(key)) is None:
             if (value := self._saved.get(key)) is None:
                 return None
-            device = decode_device(value)
+            device = self._decode(key, value)
         self.changed[key] = device
         return device
+
+    def _decode(self, key: bytes, value: bytes) -> Device:
+        device = decode_device(value, self._machine, DiskShelf(self.disk, key))
+        if value[0] < VERSION:  # Upgrading may have written to its shelf, so both are saved.
+            self.changed[key] = device
+        return device
+
+    def start(self, key: bytes, device_id: str) -> Device:
+        """One that is new, or was forgotten."""
+        device = self.changed.setdefault(key, Device(None))
+        device.state = self._machine.start(device_id, DiskShelf(self.disk, key))
+        self.count += 1
+        return device
+
+    def forget(self, key: bytes, device: Device, offset: int) -> None:
+        self.count -= device.state is not None
+        device.state, device.arrived_ms = None, 0
+        device.offset = device.forgotten_at = offset
+        DiskShelf(self.disk, key).clear()
+        self.put_to_sleep(key, device)
 
     def wake(self, key: bytes, device: Device) -> None:
         device.is_silent = False
