@@ -49,12 +49,13 @@ def test_what_we_override_or_reach_into_is_as_it_was(name):
 
 
 def test_no_other_module_reaches_into_a_library():
-    private = re.compile(r"(?<!\bself)(?<!\bcls)\._(?!fields\b|(exit|replace|asdict|make)\()[a-z]")
+    private = re.compile(r"(?<!\bself)(?<!\bcls)\._(?!fields\b|(?:exit|replace|asdict|make)\()([a-z]\w*)")
     package = ROOT / "services/wristflow"
     reaching = {
         path.relative_to(package).as_posix()
         for path in package.rglob("*.py")
-        if private.search(path.read_text(encoding="utf-8"))
+        for text in [path.read_text(encoding="utf-8")]
+        if any(f"def _{name}(" not in text for name in private.findall(text))
     }
     assert reaching == {
         "arrays.py",  # tests/signal/test_compiled.py fails if that stops working.
