@@ -15,6 +15,7 @@ from kafka.admin import (
     ResourceType,
 )
 
+from tests.ingest.senders import ask, even
 from tests.support.cli import wristflow
 from tests.support.dashboard import running_dashboard
 from tests.support.kafka import consume, environment, produce
@@ -74,9 +75,12 @@ def test_each_role_works_with_the_documented_acls_alone(secured, workers, two_ho
 
     with running_dashboard(users["dashboard"]) as dashboard:
         wait_until(lambda: "w1" in dashboard.device_ids(), "the dashboard to list w1")
+    token = run("operator", "enrol", "w4").stdout.strip()
+    started.append(ingest := workers.start(users["ingest"], "ingest", "--port", 0))
+    assert ask(ingest, "/v1/samples", [even("w4"), 7], token).json["accepted"] == 1
     wait_until((tmp_path / "study/counts/w1").exists, "the archive to hold w1")
     assert "w1 is forgotten" in run("operator", "forget", "w1", "--wait", 120).stdout
-    messages(admin, admin.topics.tokens, until=lambda markers: len(markers) >= 2)
+    consume(admin, admin.topics.tokens, until=lambda records: len(records) >= 3)
     consume(admin, admin.topics.diaries, until=lambda records: len(records) >= 2)
 
     refused = run("gateway", "tail", check=False)
