@@ -1,5 +1,6 @@
 """Runs the feed and the web server together."""
 
+import gc
 from collections.abc import Callable
 
 from wristflow.dashboard.api.access import DashboardAccess
@@ -18,6 +19,9 @@ async def serve(
 ) -> None:
     """Serve until cancelled. `on_listening` gets the page's address."""
     app = make_app(service, access)
+    # A batch makes thousands of short-lived objects. Collecting them often slows a replay.
+    gc.freeze()
+    gc.set_threshold(50_000)
     async with listening(app, access.host, port, handler_cancellation=True) as address:
         try:
             on_listening(address)
