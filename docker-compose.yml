@@ -1,7 +1,8 @@
 # wristflow on one machine. docs/deployment.md explains it.
 #
-#   docker compose up -d --wait                 everything but the simulator
+#   docker compose up -d --wait                 everything but the simulator and the bridges
 #   docker compose --profile simulator up -d    with simulated wearers
+#   docker compose --profile mqtt up -d         with the MQTT bridge; or --profile radar
 #   docker compose up -d --scale windower=3     more workers
 name: wristflow
 
@@ -18,20 +19,19 @@ x-wristflow: &wristflow
   build: {context: ., dockerfile: deploy/Dockerfile}
   read_only: true
   init: true
-  # /tmp is each container's own: compiled code, and the dashboard's history. Both can be rebuilt.
+  # /tmp is each container's own, and on disk: compiled code and the windower's ledger, both rebuilt.
   volumes: [/tmp, "./deploy/models:/models:ro"]
   depends_on:
     kafka: {condition: service_healthy}
 
-x-worker: &worker
+x-environment: &environment
+  WRISTFLOW_BROKERS: kafka:19092
+  WRISTFLOW_LOG_FORMAT: ${WRISTFLOW_LOG_FORMAT:-json}
+  WRISTFLOW_METRICS_HOST: 0.0.0.0
+  WRISTFLOW_METRICS_PORT: "9464"
+
+x-monitored: &monitored
   <<: *wristflow
-  environment:
-    WRISTFLOW_BROKERS: kafka:19092
-    WRISTFLOW_MODEL: ${WRISTFLOW_MODEL:-office}
-    WRISTFLOW_RESET_STATE: ${WRISTFLOW_RESET_STATE:-false}
-    WRISTFLOW_LOG_FORMAT: ${WRISTFLOW_LOG_FORMAT:-json}
-    WRISTFLOW_METRICS_HOST: 0.0.0.0
-    WRISTFLOW_METRICS_PORT: "9464"
   # Not published, so that any number can run. Prometheus finds them by the service's name.
   expose: ["9464"]
   stop_grace_period: 30s
@@ -40,6 +40,19 @@ x-worker: &worker
     interval: 10s
     timeout: 5s
     start_period: 3m
+
+x-worker: &worker
+  <<: *monitored
+  environment:
+    <<: *environment
+    WRISTFLOW_MODEL: ${WRISTFLOW_MODEL:-office}
+    WRISTFLOW_RESET_STATE: ${WRISTFLOW_RESET_STATE:-false}
+
+x-way-in: &way-in
+  <<: *monitored
+  # One name for Prometheus, whichever of them run.
+  networks: {default: {aliases: [ways-in]}}
+  volumes: [/tmp, "./deploy/tls:/tls:ro"]
 
 services:
   kafka:
@@ -89,6 +102,69 @@ services:
     <<: *worker
     command: [scorer]
 
+  ingest:
+    <<: *way-in
+    command: [ingest]
+    environment:
+      <<: *environment
+      WRISTFLOW_HOST: 0.0.0.0
+      WRISTFLOW_PORT: "8060"
+      WRISTFLOW_REQUIRE_TOKEN: "true"
+      WRISTFLOW_HTTPS_CERT: ${INGEST_CERT:-}
+      WRISTFLOW_HTTPS_KEY: ${INGEST_KEY:-}
+      WRISTFLOW_TIMEZONE: ${WRISTFLOW_TIMEZONE:-}
+    ports: ["${INGEST_BIND:-127.0.0.1}:${INGEST_PORT:-8060}:8060"]
+
+  bridge-mqtt:
+    <<: *way-in
+    profiles: [mqtt]
+    command: [bridge, mqtt]
+    environment:
+      <<: *environment
+      WRISTFLOW_URL: ${MQTT_URL:-}
+      WRISTFLOW_TOPIC: ${MQTT_TOPICS:-sensor-logger}
+      WRISTFLOW_SENSOR: ${MQTT_SENSOR:-watch}
+      WRISTFLOW_MQTT_USERNAME: ${MQTT_USERNAME:-}
+      WRISTFLOW_MQTT_PASSWORD: ${MQTT_PASSWORD:-}
+      WRISTFLOW_MQTT_CA: ${MQTT_CA:-}
+      WRISTFLOW_TIMEZONE: ${WRISTFLOW_TIMEZONE:-}
+
+  bridge-radar:
+    <<: *way-in
+    profiles: [radar]
+    command: [bridge, radar]
+    environment:
+      <<: *environment
+      WRISTFLOW_SOURCE_BROKERS: ${RADAR_BROKERS:-}
+      WRISTFLOW_REGISTRY: ${RADAR_REGISTRY:-}
+      WRISTFLOW_TOPIC: ${RADAR_TOPICS:-android_empatica_e4_acceleration}
+      WRISTFLOW_TIMEZONE: ${WRISTFLOW_TIMEZONE:-}
+
+  archive:
+    <<: *monitored
+    command: [archive, /archive]
+    environment: *environment
+    volumes: [/tmp, "archive:/archive"]
+
+  postgres:
+    <<: *service
+    image: postgres:17.6
+    # As its own user from the start, it needs no capabilities.
+    user: postgres
+    shm_size: 256m
+    environment:
+      POSTGRES_USER: wristflow
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-wristflow}
+    ports: ["127.0.0.1:${POSTGRES_PORT:-5433}:5432"]
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    stop_grace_period: 1m
+    healthcheck:
+      # Over TCP, since the server that sets up a new volume listens only on a socket.
+      test: [CMD, pg_isready, -q, -h, 127.0.0.1, -p, "5432", -U, wristflow]
+      interval: 5s
+      timeout: 5s
+      start_period: 2m
+
   dashboard:
     <<: *wristflow
     command: [dashboard]
@@ -100,6 +176,11 @@ services:
       # With none set, it makes one: see `docker compose logs dashboard`.
       WRISTFLOW_TOKEN: ${WRISTFLOW_TOKEN:-}
       WRISTFLOW_MAKE_TOKEN: "true"
+      WRISTFLOW_DATABASE: postgresql://wristflow@postgres:5432/wristflow
+      PGPASSWORD: ${POSTGRES_PASSWORD:-wristflow}
+    depends_on:
+      kafka: {condition: service_healthy}
+      postgres: {condition: service_healthy}
     ports: ["127.0.0.1:${DASHBOARD_PORT:-8050}:8050"]
     healthcheck:
       test: [CMD, python, -c, "import http.client as h; c = h.HTTPConnection('127.0.0.1:8050'); c.request('GET', '/readyz'); r = c.getresponse(); print(r.read().decode()); exit(r.status != 200)"]
@@ -160,5 +241,7 @@ services:
 
 volumes:
   kafka:
+  postgres:
+  archive:
   prometheus:
   grafana:

@@ -34,6 +34,9 @@ spec:
             - name: WRISTFLOW_TOKEN
               valueFrom:
                 secretKeyRef: {name: wristflow-dashboard, key: token}
+            - name: WRISTFLOW_DATABASE
+              valueFrom:
+                secretKeyRef: {name: wristflow-dashboard, key: database, optional: true}
           ports:
             - {name: http, containerPort: 8050}
           startupProbe:
@@ -59,7 +62,7 @@ spec:
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
       volumes:
-        - name: tmp  # The history, which is rebuilt from Kafka at each start.
+        - name: tmp  # With no database: the history, rebuilt from Kafka at each start.
           emptyDir: {sizeLimit: 10Gi}
 ---
 apiVersion: v1

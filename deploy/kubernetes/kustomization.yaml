@@ -1,7 +1,15 @@
 # kubectl apply -k deploy/kubernetes. Bring your own Kafka; docs/deployment.md has the steps.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [windower.yaml, scorer.yaml, dashboard.yaml, metrics.yaml]
+resources:
+  - windower.yaml
+  - scorer.yaml
+  - dashboard.yaml
+  - ingest.yaml
+  - archive.yaml
+  - metrics.yaml
+  # - bridge-mqtt.yaml
+  # - bridge-radar.yaml
 
 images:
   - name: wristflow

@@ -1,4 +1,4 @@
-# One DNS name for all workers, for Prometheus's dns_sd_configs.
+# One DNS name for every pod that has metrics, for Prometheus's dns_sd_configs.
 apiVersion: v1
 kind: Service
 metadata:

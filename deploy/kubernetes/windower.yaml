@@ -1,4 +1,4 @@
-# The state is in Kafka, so windowers need no disk and no fixed names.
+# The state is in Kafka, so windowers need no lasting disk and no fixed names.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -59,8 +59,8 @@ spec:
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
       volumes:
-        - name: tmp  # Compiled code.
-          emptyDir: {sizeLimit: 256Mi}
+        - name: tmp  # Compiled code, and the ledger, which must be on disk and not in memory.
+          emptyDir: {sizeLimit: 8Gi}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

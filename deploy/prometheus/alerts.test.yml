@@ -283,3 +283,122 @@ tests:
       - {series: 'wristflow_predictions_total{final="false", label="unknown"}', values: 0+99x12}
     alert_rule_test:
       - {eval_time: 12h, alertname: WristflowMostlyUnknown}
+
+  - name: one ingest of two is enough; a bridge that vanishes, or lacks its registry, is not
+    interval: 1m
+    input_series:
+      - {series: 'wristflow_ingest_connected{via="http", to="kafka", instance="a"}', values: 1x30}
+      - {series: 'wristflow_ingest_connected{via="http", to="kafka", instance="b"}', values: 0x30}
+      - {series: 'wristflow_ingest_connected{via="mqtt", to="kafka", instance="c"}', values: 1x9 stale}
+      - {series: 'wristflow_ingest_connected{via="radar", to="kafka", instance="d"}', values: 1x30}
+      - {series: 'wristflow_ingest_connected{via="radar", to="registry", instance="d"}', values: 1x9 0x20}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: WristflowWayInDown}
+      - eval_time: 15m
+        alertname: WristflowWayInDown
+        exp_alerts:
+          - exp_labels: {severity: critical, via: mqtt}
+            exp_annotations:
+              summary: No process can take data by mqtt.
+              runbook: docs/runbook.md#wristflowwayindown
+          - exp_labels: {severity: critical, via: radar}
+            exp_annotations:
+              summary: No process can take data by radar.
+              runbook: docs/runbook.md#wristflowwayindown
+
+  - name: many refusals and revoked tokens, beside a few
+    interval: 1m
+    input_series:
+      - {series: 'wristflow_ingest_received_total{via="http"}', values: 0+1000x40}
+      - {series: 'wristflow_ingest_refused_total{via="http", reason="bad_time"}', values: 0+50x40}
+      - {series: 'wristflow_ingest_refused_total{via="http", reason="not_json"}', values: 0+1x40}
+      - {series: 'wristflow_ingest_requests_total{status="200"}', values: 0+890x40}
+      - {series: 'wristflow_ingest_requests_total{status="401"}', values: 0+100x40}
+      - {series: 'wristflow_ingest_requests_total{status="429"}', values: 0+10x40}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: WristflowSendersRefused
+        exp_alerts:
+          - exp_labels: {severity: warning, via: http, reason: bad_time}
+            exp_annotations:
+              summary: Much of what comes by http is refused as bad_time.
+              runbook: docs/runbook.md#wristflowsendersrefused
+      - eval_time: 30m
+        alertname: WristflowRequestsTurnedAway
+        exp_alerts:
+          - exp_labels: {severity: warning, status: "401"}
+            exp_annotations:
+              summary: Ingest answers 10% of requests with 401.
+              runbook: docs/runbook.md#wristflowrequeststurnedaway
+
+  - name: a RADAR backlog that shrinks and then grows, and a misspelt topic
+    interval: 1m
+    input_series:
+      - {series: 'wristflow_ingest_lag_records', values: 9000000-100000x30 6000000+100000x40}
+      - {series: 'wristflow_ingest_missing_topics', values: 1x70}
+    alert_rule_test:
+      - {eval_time: 25m, alertname: WristflowRadarBehind}
+      - {eval_time: 25m, alertname: WristflowRadarTopicMissing}
+      - eval_time: 60m
+        alertname: WristflowRadarBehind
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The RADAR bridge's backlog is large and still growing.
+              runbook: docs/runbook.md#wristflowradarbehind
+      - eval_time: 35m
+        alertname: WristflowRadarTopicMissing
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The RADAR bridge was given a topic that does not exist.
+              runbook: docs/runbook.md#wristflowradartopicmissing
+
+  - name: an archive that fills its disk, loses records and vanishes
+    interval: 1m
+    input_series:
+      - {series: 'wristflow_archive_lag_records', values: 0x99 stale}
+      - {series: 'wristflow_archive_oldest_waiting_seconds', values: 600x99 stale}
+      - {series: 'wristflow_archive_free_bytes', values: 9000000000x69 1000000000x29}
+      - {series: 'wristflow_archive_expired_records_total', values: 0x79 5x19}
+    alert_rule_test:
+      - {eval_time: 65m, alertname: WristflowArchiveDiskLow}
+      - {eval_time: 65m, alertname: WristflowArchiveLostRecords}
+      - {eval_time: 95m, alertname: WristflowArchiveBehind}
+      - eval_time: 80m
+        alertname: WristflowArchiveDiskLow
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The archive's disk has under 5 GB free.
+              runbook: docs/runbook.md#wristflowarchivedisklow
+      - eval_time: 90m
+        alertname: WristflowArchiveLostRecords
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Kafka deleted records before the archive read them.
+              runbook: docs/runbook.md#wristflowarchivelostrecords
+      - eval_time: 135m
+        alertname: WristflowArchiveBehind
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The archive is gone, or does not keep up.
+              runbook: docs/runbook.md#wristflowarchivebehind
+
+  - name: a warning on many windows, beside one on a few
+    interval: 5m
+    input_series:
+      - {series: 'wristflow_windows_total{final="true"}', values: 0+20x96}
+      - {series: 'wristflow_windows_total{final="false"}', values: 0+900x96}
+      - {series: 'wristflow_warnings_total{code="no_gravity"}', values: 0+5x96}
+      - {series: 'wristflow_warnings_total{code="bursts"}', values: 0+1x96}
+    alert_rule_test:
+      - eval_time: 8h
+        alertname: WristflowSuspectSignal
+        exp_alerts:
+          - exp_labels: {severity: warning, code: no_gravity}
+            exp_annotations:
+              summary: 25% of final windows carry the warning no_gravity.
+              runbook: docs/runbook.md#wristflowsuspectsignal

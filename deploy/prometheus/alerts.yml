@@ -144,6 +144,90 @@ groups:
           summary: A partition holds {{ $value | humanizePercentage }} of the devices that it may.
           runbook: docs/runbook.md#wristflowneardevicelimit
 
+  - name: wristflow-ways-in
+    rules:
+      # Each is optional, so one is missed only if it has run in the last day.
+      - alert: WristflowWayInDown
+        expr: |
+          count by (via) (last_over_time(wristflow_ingest_connected[1d]))
+          unless on (via) min by (via, instance) (wristflow_ingest_connected) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No process can take data by {{ $labels.via }}.
+          runbook: docs/runbook.md#wristflowwayindown
+
+      - alert: WristflowSendersRefused
+        expr: |
+          sum by (via, reason) (rate(wristflow_ingest_refused_total[15m]))
+          / on (via) group_left sum by (via) (rate(wristflow_ingest_received_total[15m])) > 0.01
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: Much of what comes by {{ $labels.via }} is refused as {{ $labels.reason }}.
+          runbook: docs/runbook.md#wristflowsendersrefused
+
+      - alert: WristflowRequestsTurnedAway
+        expr: |
+          sum by (status) (rate(wristflow_ingest_requests_total{status=~"401|408|429|503"}[15m]))
+          / ignoring (status) group_left sum(rate(wristflow_ingest_requests_total[15m])) > 0.05
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: Ingest answers {{ $value | humanizePercentage }} of requests with {{ $labels.status }}.
+          runbook: docs/runbook.md#wristflowrequeststurnedaway
+
+      - alert: WristflowRadarBehind
+        expr: |
+          sum(wristflow_ingest_lag_records) > 1000000
+          and deriv(sum(wristflow_ingest_lag_records)[10m:30s]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The RADAR bridge's backlog is large and still growing.
+          runbook: docs/runbook.md#wristflowradarbehind
+
+      - alert: WristflowRadarTopicMissing
+        expr: max(wristflow_ingest_missing_topics) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The RADAR bridge was given a topic that does not exist.
+          runbook: docs/runbook.md#wristflowradartopicmissing
+
+  - name: wristflow-archive
+    rules:
+      - alert: WristflowArchiveBehind
+        expr: |
+          max(wristflow_archive_oldest_waiting_seconds) > 3600
+          or (max(last_over_time(wristflow_archive_lag_records[14d])) unless max(wristflow_archive_lag_records))
+          or (max(wristflow_archive_lag_records) > 10000 and deriv(max(wristflow_archive_lag_records)[10m:30s]) > 0)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The archive is gone, or does not keep up.
+          runbook: docs/runbook.md#wristflowarchivebehind
+
+      - alert: WristflowArchiveDiskLow
+        expr: min(wristflow_archive_free_bytes) < 5e9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The archive's disk has under 5 GB free.
+          runbook: docs/runbook.md#wristflowarchivedisklow
+
+      - alert: WristflowArchiveLostRecords
+        expr: |
+          sum(
+            increase(wristflow_archive_expired_records_total[1h]) > 0
+            or (wristflow_archive_expired_records_total > 0
+                unless last_over_time(wristflow_archive_expired_records_total[5m] offset 1h))
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: Kafka deleted records before the archive read them.
+          runbook: docs/runbook.md#wristflowarchivelostrecords
+
   - name: wristflow-model
     rules:
       - alert: WristflowModelsDiffer
@@ -173,3 +257,13 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the last day's windows got no label."
           runbook: docs/runbook.md#wristflowmostlyunknown
+
+      - alert: WristflowSuspectSignal
+        expr: |
+          sum by (code) (increase(wristflow_warnings_total[6h]))
+          / ignoring (code) group_left () (sum(increase(wristflow_windows_total{final="true"}[6h])) > 5) > 0.1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of final windows carry the warning {{ $labels.code }}."
+          runbook: docs/runbook.md#wristflowsuspectsignal

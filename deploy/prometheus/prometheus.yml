@@ -9,7 +9,7 @@ scrape_configs:
   - job_name: wristflow
     dns_sd_configs:
       # A Compose service's name has one address for each replica.
-      - names: [windower, scorer]
+      - names: [windower, scorer, archive, ways-in]
         type: A
         port: 9464
         refresh_interval: 15s

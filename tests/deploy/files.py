@@ -48,7 +48,9 @@ def read_yaml(relative):
 
 
 def manifests():
-    names = read_yaml("kubernetes/kustomization.yaml")["resources"]
+    """With those of the bridges, which are commented out until someone wants them."""
+    listing = (DEPLOY / "kubernetes/kustomization.yaml").read_text().replace("  # - ", "  - ")
+    names = yaml.safe_load(listing)["resources"]
     texts = [(DEPLOY / "kubernetes" / name).read_bytes() for name in names]
     return [manifest for text in texts for manifest in yaml.safe_load_all(text)]
 

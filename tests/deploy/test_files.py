@@ -33,9 +33,11 @@ def passes(*command):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def settings_of(command):
-    parameters = typer.main.get_command(app).commands[command].params
-    return {f"WRISTFLOW_{parameter.name.upper()}" for parameter in parameters}
+def settings_of(name, *arguments):
+    command = typer.main.get_command(app).commands[name]
+    if name == "bridge":
+        command = command.commands[arguments[0]]
+    return {f"WRISTFLOW_{parameter.name.upper()}" for parameter in command.params}
 
 
 @pytest.fixture(scope="module")
@@ -53,11 +55,17 @@ def test_compose_refuses_a_file_that_breaks_its_schema(tmp_path):
     assert "start_after" in compose("config", root=tmp_path).stderr
 
 
-def test_plain_up_starts_six_services_with_health_checks(base):
+def test_plain_up_starts_the_services_with_health_checks(base):
     started = compose("config", "--services").stdout.split()
-    assert sorted(started) == ["dashboard", "grafana", "kafka", "prometheus", "scorer", "windower"]
+    usual = "archive dashboard grafana ingest kafka postgres prometheus scorer windower"
+    assert sorted(started) == usual.split()
     assert all(base[name]["healthcheck"]["test"] for name in started)
-    assert base["simulator"]["profiles"] == ["simulator"]
+    profiles = {name: service["profiles"] for name, service in base.items() if name not in started}
+    assert profiles == {
+        "simulator": ["simulator"],
+        "bridge-mqtt": ["mqtt"],
+        "bridge-radar": ["radar"],
+    }
 
 
 def test_only_the_authenticated_listener_is_published_beyond_loopback(base, opened):
@@ -96,6 +104,17 @@ def test_replicas_of_a_worker_share_no_name_port_or_volume(base, name):
     ]
 
 
+def test_the_windowers_ledger_is_on_disk_and_the_studys_data_outlasts_its_containers(base):
+    def mounts(name):
+        return {
+            each["target"]: (each["type"], each.get("source")) for each in base[name]["volumes"]
+        }
+
+    assert mounts("windower")["/tmp"] == ("volume", None)
+    assert mounts("archive")[base["archive"]["command"][1]] == ("volume", "archive")
+    assert mounts("postgres")["/var/lib/postgresql/data"] == ("volume", "postgres")
+
+
 def test_the_number_of_windowers_can_be_kept_in_a_variable():
     assert services(WINDOWERS="3")["windower"]["deploy"]["replicas"] == 3
 
@@ -103,9 +122,9 @@ def test_the_number_of_windowers_can_be_kept_in_a_variable():
 def test_every_variable_is_a_setting_of_its_command(base):
     """A misspelt variable would be ignored without a word."""
     ours = [service for service in base.values() if "build" in service]
-    assert len(ours) == 4
+    assert len(ours) == 8
     for service in ours:
-        assert service["environment"].keys() <= settings_of(service["command"][0])
+        assert service["environment"].keys() - {"PGPASSWORD"} <= settings_of(*service["command"])
     [generated] = read_yaml("kubernetes/kustomization.yaml")["configMapGenerator"]
     shared = {literal.partition("=")[0] for literal in generated["literals"]}
     shared |= {name for name in image_environment() if name.startswith("WRISTFLOW_")}
@@ -127,7 +146,7 @@ def test_the_build_context_is_just_what_the_dockerfile_copies():
 
 @pytest.mark.parametrize("release", ["1.27", "1.37"])
 def test_the_manifests_fit_the_schemas_of_kubernetes(release):
-    assert len(manifests()) == 7
+    assert len(manifests()) == 14
     for manifest in manifests():
         kubernetes_validate.validate(manifest, release, strict=True)
 
@@ -140,7 +159,7 @@ def test_pods_run_as_the_images_user_within_limits():
         [container] = pod["containers"]
         assert pod["securityContext"]["runAsUser"] == user
         assert container["securityContext"]["readOnlyRootFilesystem"]
-        [writable] = container["volumeMounts"]
+        writable, *_ = container["volumeMounts"]
         assert image_environment()["NUMBA_CACHE_DIR"].startswith(writable["mountPath"] + "/")
         for kind in ("requests", "limits"):
             assert container["resources"][kind].keys() == {"cpu", "memory"}
@@ -149,11 +168,11 @@ def test_pods_run_as_the_images_user_within_limits():
 def test_every_selector_finds_the_pods_that_it_is_for():
     deployments = [each for each in manifests() if each["kind"] == "Deployment"]
     pods = {each["metadata"]["name"]: each["spec"]["template"]["metadata"] for each in deployments}
-    for manifest in manifests():
+    for manifest in [each for each in manifests() if "selector" in each["spec"]]:
         name, selector = manifest["metadata"]["name"], manifest["spec"]["selector"]
         wanted = selector.get("matchLabels", selector).items()
         found = [pod for pod, about in pods.items() if wanted <= about["labels"].items()]
-        workers = ["wristflow-windower", "wristflow-scorer"]
+        workers = [pod for pod in pods if pod != "wristflow-dashboard"]
         assert found == (workers if name == "wristflow-workers" else [name])
 
 

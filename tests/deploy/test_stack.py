@@ -5,7 +5,9 @@ import math
 import re
 import shutil
 import subprocess
+from contextlib import ExitStack
 
+import psycopg
 import pytest
 
 from tests.deploy.files import (
@@ -18,15 +20,16 @@ from tests.deploy.files import (
     services,
 )
 from tests.deploy.stack import HOST, Stack
+from tests.ingest.mosquitto import Mosquitto
+from tests.ingest.senders import as_bytes, even
 from tests.support.docs import snippet
 from tests.support.fleet import hours_of_counts
 from tests.support.kafka import produce
 from tests.support.needs import ROOT, need_program
 from tests.support.workers import finals_in, messages, wait_until
 from wristflow.cluster.settings import Cluster
-from wristflow.localkafka.children import Children
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 DEVICES, HOURS = 12, 20
 """Enough windows for the scorer to report drift."""
@@ -38,10 +41,12 @@ PUBLISH = "publish far-away.csv --close"
 def stack():
     """As after `docker compose up --wait`, and then `--scale windower=3`."""
     need_program("prometheus")
-    with Children() as children:
-        stack = Stack(children, services())
+    with ExitStack() as exits:
+        stack = Stack(exits, services())
+        stack.up("postgres")
         stack.up("kafka").healthy()
-        for container in [*map(stack.up, ("windower", "scorer", "dashboard", "prometheus"))]:
+        names = ("windower", "scorer", "dashboard", "ingest", "archive", "prometheus")
+        for container in [*map(stack.up, names)]:
             container.healthy()
         for container in [stack.up("windower"), stack.up("windower")]:
             container.healthy()
@@ -49,16 +54,20 @@ def stack():
         prometheus.discover(stack.running)
         shares = 'wristflow_partitions{agent="windower"} and wristflow_ready == 1'
         wait_until(lambda: prometheus.values(shares) == [4, 4, 4], "three equal shares")
-        wait_until(lambda: prometheus.values("up") == [1] * 4, "a scrape of every worker")
+        wait_until(lambda: prometheus.values("up") == [1] * 6, "a scrape of every worker")
         yield stack
 
 
 @pytest.fixture(scope="module")
 def labelled(stack):
-    """The stack once a gateway on the host has sent whole hours, and one bad record."""
+    """The stack once a gateway has sent whole hours and a bad record, and a phone its samples."""
     cluster = Cluster(stack.brokers)
     hours = [each for n in range(DEVICES) for each in hours_of_counts(f"w{n}", 0, HOURS, seed=n)]
     produce(cluster, cluster.topics.samples, [*hours, (b"w0", b"not json")])
+    ingest = stack["ingest"]
+    token = {"Authorization": ingest.run(ingest.command("enrol", "phone")).stdout.strip()}
+    assert ingest.get(8060, "/v1/samples", body=as_bytes(even("phone")))[0] == 401
+    wait_until(lambda: ingest.get(8060, "/v1/samples", token, as_bytes(even("phone")))[0] == 200)
     finals = 'sum(wristflow_predictions_total{final="true"})'
     wait_until(lambda: stack["prometheus"].values(finals)[0] >= DEVICES * HOURS, "the labels")
     return stack
@@ -140,6 +149,16 @@ def test_the_dashboard_shows_the_fleet_to_the_token_in_its_log(labelled):
     wait_until(lambda: all(f'"w{n}"' in listing() for n in range(DEVICES)), "the fleet")
 
 
+def test_the_study_is_kept_in_postgresql_and_in_the_archive(labelled):
+    dashboard = labelled["dashboard"].environment
+    url, password = dashboard["WRISTFLOW_DATABASE"], dashboard["PGPASSWORD"]
+    with psycopg.connect(url, password=password, autocommit=True) as database:
+        count = "SELECT count(*) FROM predictions"
+        wait_until(lambda: database.execute(count).fetchone()[0] >= DEVICES * HOURS, "the rows")
+    folder = labelled["archive"].paths["/archive"]
+    wait_until(lambda: len(list(folder.rglob("*.parquet"))) > DEVICES, "the files")
+
+
 def test_workers_log_json(stack):
     for name in ("windower", "scorer"):
         assert "ready" in [json.loads(line)["message"] for line in stack[name].log.splitlines()]
@@ -147,14 +166,28 @@ def test_workers_log_json(stack):
 
 def test_the_probes_of_the_kubernetes_manifests_are_answered(stack):
     deployments = [each for each in manifests() if each["kind"] == "Deployment"]
-    assert len(deployments) == 3
+    assert len(deployments) == 7
     for deployment in deployments:
         [container] = deployment["spec"]["template"]["spec"]["containers"]
         assert container["args"] == stack.services[container["name"]]["command"]
+        if container["name"].startswith("bridge-"):  # They need more than Kafka to be ready.
+            continue
         ports = {port["name"]: port["containerPort"] for port in container["ports"]}
         for kind in ("startupProbe", "livenessProbe", "readinessProbe"):
             probe = container[kind]["httpGet"]
             assert stack[container["name"]].get(ports[probe["port"]], probe["path"])[0] == 200
+
+
+def test_the_bridges_profiles_start_from_their_variables(stack, absent_broker):
+    mosquitto = Mosquitto(stack.children)
+    settings = {"MQTT_URL": f"mqtt://{HOST}:{mosquitto.port}", "MQTT_TOPICS": "a/# b"}
+    settings |= {"RADAR_REGISTRY": f"http://{absent_broker}"}
+    configured = services(**settings)
+    names = ("bridge-mqtt", "bridge-radar")
+    stack.services |= {name: configured[name] for name in names}
+    bridges = [stack.container(name).start() for name in names]
+    for bridge in bridges:
+        assert bridge.healthy().stop() == 0, bridge.log
 
 
 def test_the_simulator_profile_brings_labels(stack):
