@@ -119,7 +119,10 @@ def test_a_phone_is_answered_as_its_app_expects(ingest, shared):
     assert [each.key for each in consume(shared, shared.topics.dead_letters)].count(b"pocket") == 1
 
 
-@pytest.mark.parametrize("headers", [{"Origin": "null"}, {"Host": "rebound.example:8060"}, {"X-Forwarded-For": "192.0.2.1"}])
+@pytest.mark.parametrize(
+    "headers",
+    [{"Origin": "null"}, {"Host": "rebound.example:8060"}, {"X-Forwarded-For": "192.0.2.1"}],
+)
 def test_no_web_page_or_proxy_can_post_without_a_token(ingest, headers):
     assert ask(ingest, SAMPLES, even("page"), headers=headers).status == 403
 

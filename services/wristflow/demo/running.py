@@ -27,8 +27,8 @@ from wristflow.recordings.joining import JoinedRecording
 from wristflow.recordings.recording import naming
 from wristflow.simulator import DEFAULT_SPEED, DEFAULT_TIMEZONE, DEFAULT_WEARERS
 from wristflow.simulator.wearers import Wearer, run_wearers
-from wristflow.windowing.grid import stepper_for
 from wristflow.windowing.machine import Windower
+from wristflow.windowing.windows import stepper_for
 
 _PARTITIONS = 3
 

@@ -47,7 +47,9 @@ class Admission:
                 "send a token in the Authorization header; `wristflow enrol DEVICE` makes one",
             )
         headers = request.headers
-        if any(name in headers for name in _FROM_AFAR) or not names_loopback(headers.get("Host", "")):
+        if any(name in headers for name in _FROM_AFAR) or not names_loopback(
+            headers.get("Host", "")
+        ):
             raise TurnedAway(
                 403,
                 "foreign_origin",

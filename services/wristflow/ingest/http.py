@@ -217,7 +217,9 @@ def _answer(translation: Translation, is_push: bool) -> web.Response:
         return _json(200, {"accepted": accepted, "refused": []})
     reasons = {each.refusal.reason for each in refused}
     if is_push and not accepted and reasons <= {Reason.NO_ACCELERATION, Reason.BAD_TIME}:
-        return web.Response(status=SHOWN_TO_WEARER, reason="Refused", text=refused[0].refusal.detail)
+        return web.Response(
+            status=SHOWN_TO_WEARER, reason="Refused", text=refused[0].refusal.detail
+        )
     if reasons == {Reason.TOO_LARGE}:
         status = 413
     else:
