@@ -61,6 +61,8 @@ class Demo:
                 print("Starting a local Kafka", file=sys.stderr)
                 kafka = stack.enter_context(LocalKafka())
                 cluster = Cluster(kafka.brokers, cluster.prefix, cluster.partitions or _PARTITIONS)
+            if wait([compiling], timeout=3).not_done:
+                print("Compiling the signal code (a minute or so, only this once)", file=sys.stderr)
             compiling.result()
             deadline = time.monotonic() + (self.duration_s or math.inf)
             cluster = replace(cluster, partitions=ensure_topics(cluster))

@@ -20,7 +20,7 @@ _ASK_AGAIN_S = 60.0
 _MOST_REFUSED_IDS = 10_000
 
 
-class _NoAnswer(Exception):
+class _Inconclusive(Exception):
     """Whatever came does not settle whether the schema exists."""
 
 
@@ -64,7 +64,7 @@ class SchemaRegistry:
         while True:
             try:
                 text = await self._ask_for(number)
-            except (aiohttp.ClientError, OSError, _NoAnswer) as error:
+            except (aiohttp.ClientError, OSError, _Inconclusive) as error:
                 self._outage.begin(error)
                 await asyncio.sleep(1)
                 continue
@@ -84,7 +84,7 @@ class SchemaRegistry:
         if status == 404 and await self._is_whole(answer):
             return None
         advice = {401: "the user and password", 403: "this user's rights"}.get(status, "the path")
-        raise _NoAnswer(
+        raise _Inconclusive(
             f"it answers {status} with no schema {number}; check {advice} in --registry"
         )
 

@@ -28,7 +28,7 @@ _TIME, _OFFSET, _READ_AT = 0, 4, 5
 
 
 @dataclass(slots=True)
-class _Held:
+class _HeldSamples:
     """Rows of time, x, y, z, offset and when they were read, in the order of their offsets."""
 
     parts: list[FloatArray]
@@ -42,7 +42,7 @@ class Sorter:
     def __init__(self, position: int) -> None:
         self.position = position
         """The first offset that has not been read."""
-        self._devices: dict[str, _Held] = {}
+        self._devices: dict[str, _HeldSamples] = {}
 
     @property
     def safe_offset(self) -> int:
@@ -94,7 +94,7 @@ class Sorter:
 
     def _hold(self, device_id: str, rows: FloatArray) -> None:
         offset, first_at, last_at = int(rows[0, _OFFSET]), rows[0, _READ_AT], rows[-1, _READ_AT]
-        held = self._devices.setdefault(device_id, _Held([], 0, offset, first_at, last_at))
+        held = self._devices.setdefault(device_id, _HeldSamples([], 0, offset, first_at, last_at))
         held.parts.append(rows)
         held.count += len(rows)
         held.first_offset, held.last_read_at = min(offset, held.first_offset), last_at

@@ -63,7 +63,7 @@ def _download(cache: Path) -> list[str]:
         f"Downloading Apache Kafka {KAFKA_VERSION} (about {_DOWNLOAD_MB} MB, only this once)",
         file=sys.stderr,
     )
-    progress = _Progress()
+    progress = _DownloadProgress()
     jars: dict[str, Path] = {}
     try:
         for artifact in _ARTIFACTS:
@@ -84,7 +84,7 @@ def _download(cache: Path) -> list[str]:
     return [str(jar) for jar in jars.values()]
 
 
-class _Progress:
+class _DownloadProgress:
     """A line rewritten in place on a terminal; elsewhere, a line for every 10 MB."""
 
     def __init__(self) -> None:

@@ -114,13 +114,13 @@ def is_push(body: bytes) -> bool:
     if b'"payload"' not in body:
         return False
     try:
-        shape = msgspec.json.decode(_strict(body), type=_Shape)
+        shape = msgspec.json.decode(_strict(body), type=_PushShape)
     except _UNREADABLE:
         return False
     return not shape.device_id and bytes(shape.payload).startswith(b"[")
 
 
-class _Shape(msgspec.Struct):
+class _PushShape(msgspec.Struct):
     payload: msgspec.Raw
     device_id: msgspec.Raw = msgspec.Raw()
 
