@@ -84,8 +84,8 @@ def test_archived_samples_interleave_singly_and_keep_their_zones(tmp_path):
     _, times, values = KINDS["uneven"]
     archived(tmp_path / "a.parquet", [Irregular(times[:300:2], values[:300:2])])
     archived(tmp_path / "b.parquet", [Irregular(times[1:300:2], values[1:300:2])])
-    archived(tmp_path / "c.parquet", [Irregular(times[300:400], values[300:400])], "Asia/Tokyo")
-    archived(tmp_path / "d.parquet", [Irregular(times[400:], values[400:])])
+    archived(tmp_path / "c.parquet", [Irregular(times[300::2], values[300::2])], "Asia/Tokyo")
+    archived(tmp_path / "d.parquet", [Irregular(times[301::2], values[301::2])])
     joined = open_joined(find_devices([tmp_path], ReadOptions())[0].files)
     np.testing.assert_array_equal(rows_of(joined.chunks())[1], values)
     assert [joined.zone_at(times[row]) for row in (0, 350, 500)] == [None, *["Asia/Tokyo"] * 2]

@@ -101,12 +101,17 @@ class JoinedRecording:
         # A stream's records are merged as the stream would, and its zone holds until it changes.
         as_sent = all(each.signal.as_sent for each in self.recordings)
         latest = None if as_sent else self.timezone
-        for stated, run in groupby(self._merged(as_sent), lambda _: self.current.timezone):
-            latest = stated or latest
-            for chunk in interleaved(run) if as_sent else run:
-                if not self._zones or self._zones[-1][1] != latest:
-                    self._zones.append((chunk.start, latest))
-                yield chunk, latest
+
+        def zone_now(_: Chunk) -> str | None:
+            nonlocal latest
+            latest = self.current.timezone or latest
+            return latest
+
+        for zone, run in groupby(self._merged(as_sent), zone_now):
+            for place, chunk in enumerate(interleaved(run) if as_sent else run):
+                if not place:
+                    self._zones.append((chunk.start, zone))
+                yield chunk, zone
 
     def _read(self, recording: Recording) -> Iterator[Chunk]:
         try:

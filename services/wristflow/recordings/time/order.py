@@ -189,7 +189,12 @@ def interleaved(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Of chunks sorted by start, merges those with a time for each sample where they overlap."""
     held: Irregular | None = None
     for chunk in chunks:
-        if held and isinstance(chunk, Irregular) and chunk.start < held.end:
+        if (
+            held
+            and isinstance(chunk, Irregular)
+            and chunk.start < held.end
+            and chunk.on_change == held.on_change
+        ):
             first = int(np.searchsorted(held.times, chunk.start - RESOLUTION_S / 2))
             if first:
                 yield held.rows(0, first)
