@@ -35,6 +35,7 @@ def path(tmp_path):
         (["time,Counts,Steps,Lux"], "'Counts'.*--columns"),
         (["Actical List Export File"], "an Actical"),
         (["Actiware Export File", "Time,Activity,Marker,White Light"], "an Actiwatch"),
+        (["Micro Motionlogger", "time,ZCM,PIM,TAT"], "a Motionlogger"),
         (["MotionWare 1.2"], "a MotionWatch"),
         (
             ["Created By ActiGraph", "Epoch Period (hh:mm:ss) 00:00:10", "time,Steps,Lux,HR"],

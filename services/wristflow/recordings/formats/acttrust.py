@@ -9,6 +9,7 @@ import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
+from wristflow.recordings.formats.one_axis import refuse_one_axis_makers
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.tabular.columns import Columns, FormatHints, column_names
 from wristflow.recordings.tabular.finding_times import date_columns
@@ -40,6 +41,8 @@ def recognise(sheet: TextSheet, options: ReadOptions) -> FormatHints | None:
         if "Condor" not in header:
             return None
         raise WristflowError("this ActTrust export has no PIM column; export it with PIM")
+    if "Condor" not in header:  # Other makers have a PIM too, on other scales.
+        refuse_one_axis_makers(sheet.source, options)
     interval = re.search(r"^INTERVAL\W+([1-9]\d{0,3})\b", header, re.MULTILINE)
     timed = [place for place, name in enumerate(keys) if name == "datetime"]
     return FormatHints(

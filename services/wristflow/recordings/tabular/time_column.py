@@ -193,6 +193,10 @@ class TimeColumn:
             )
             return
         self.description = "timestamps"
+        if offset_s := np.nan_to_num(
+            dates.stamps_of(f"2000-01-01 00:00 {cells.type.tz}").offsets[0]
+        ):
+            self._sheet.source.offsets[self._earliest(seconds([cells])) + offset_s] = offset_s
         self.timezone = self.timezone or clock.place_zone(cells.type.tz)
         self._absolute()
         self.converter = lambda: lambda batch, _: seconds(batch)
