@@ -35,7 +35,6 @@ def path(tmp_path):
         (["time,Counts,Steps,Lux"], "'Counts'.*--columns"),
         (["Actical List Export File"], "an Actical"),
         (["Actiware Export File", "Time,Activity,Marker,White Light"], "an Actiwatch"),
-        (["Micro Motionlogger", "time,ZCM,PIM,TAT"], "a Motionlogger"),
         (["MotionWare 1.2"], "a MotionWatch"),
         (
             ["Created By ActiGraph", "Epoch Period (hh:mm:ss) 00:00:10", "time,Steps,Lux,HR"],
@@ -48,6 +47,11 @@ def test_columns_that_are_not_axes_are_refused_by_name(path, top, cause):
     with pytest.raises(WristflowError, match=cause):
         read(path)
     read(path, columns="1,2").assert_is(EPOCHS, COUNTS[:, :1])
+
+
+def test_another_makers_pim_is_not_mapped_as_acttrusts(path):
+    with pytest.raises(WristflowError, match="a Motionlogger"):
+        read(write(path, "Micro Motionlogger", "time,ZCM,PIM,TAT", lines(EPOCHS, COUNTS)))
 
 
 def test_an_awd_file_is_known_by_its_header(path):

@@ -329,3 +329,8 @@ def test_samples_written_on_change_keep_their_times_and_say_so(path, how):
     got = read(path, on_change=how == "flag")
     got.assert_is(START + elapsed, swing(elapsed / 9))
     assert all(chunk.on_change for chunk in got.chunks)
+
+
+def test_an_even_rate_of_4_hz_is_read(path):
+    times, values = signal(60, 4)
+    read(write(path, HEADER, lines(times, values))).assert_is(times, values)

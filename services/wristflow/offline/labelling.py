@@ -100,9 +100,8 @@ class _Labelling:
 
     def label(self, model: Model, with_activity: bool) -> None:
         result = self._result
-        chunks = (chunk for chunk, _ in self._chunks())
         windows = final_windows(
-            model.spec, result.device_id, chunks, self._joined.timezone, self._on_refusal
+            model.spec, result.device_id, self._chunks(), None, self._on_refusal
         )
         while batch := list(islice(windows, _BATCH_WINDOWS)):
             result.records += [prediction.encode() for prediction in model.predict(batch)]
