@@ -1,8 +1,10 @@
 """The page in Chromium, with real workers behind it, and with a broker that comes and goes."""
 
+import csv
 import subprocess
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -10,6 +12,7 @@ from tests.support.cli import wristflow
 from tests.support.dashboard import HOUR, prediction, running_dashboard, send, this_hour
 from tests.support.kafka import environment, fresh_cluster, produce
 from tests.support.needs import need_program
+from tests.support.recordings import lines, write
 from tests.support.workers import wait_until
 from wristflow import Publisher
 from wristflow.cluster.topics import ensure_topics
@@ -49,6 +52,43 @@ def test_from_the_first_sample_to_a_wearer_who_withdraws(page, cluster, workers)
         assert dashboard.ask("dead-letters")["total"] == 1
         expect(page.locator("#state")).to_have_text("Live")
         expect(names).to_have_text(["stays"])
+
+
+def test_after_late_data_the_study_export_is_what_predict_gives(cluster, workers, tmp_path):
+    start = this_hour() - 40 * HOUR
+    counts = np.random.default_rng(0).choice(
+        [0, 900, 3_000, 6_000], 36 * 12, p=[0.4, 0.4, 0.1, 0.1]
+    )
+    counts = np.repeat(counts, 5)
+    file = write(
+        tmp_path / "w1.csv", "time,vm", lines(start + 60 * np.arange(2_160), counts[:, None])
+    )
+    flags = "--timezone", "Asia/Kolkata", "--summary", "--format", "csv", "--mvpa-from", 2_900
+    expected = list(csv.DictReader(wristflow("predict", file, *flags).stdout.splitlines()))
+    assert sum(float(day["not_office_prolonged_minutes"]) for day in expected) > 0
+
+    def exported():
+        rows = csv.DictReader(dashboard.get("api/v1/study.csv").text.splitlines())
+        return [{name: as_number(cell) for name, cell in row.items()} for row in rows]
+
+    def as_number(cell):
+        return float(cell) if cell.replace(".", "").isdigit() else cell
+
+    workers.start(cluster)
+    with (
+        running_dashboard(cluster, *flags[-2:]) as dashboard,
+        Publisher(cluster.brokers, prefix=cluster.prefix) as publisher,
+    ):
+        for part in slice(1_000, None), slice(0, 1_000):
+            publisher.send_counts(
+                "w1", start + 60 * part.start, vm=counts[part], epoch_s=60, timezone="Asia/Kolkata"
+            )
+            publisher.flush()
+            wait_until(exported, "the first days")
+        wanted = [{name: as_number(cell) for name, cell in row.items()} for row in expected]
+        wait_until(lambda: exported() == wanted, "the corrected days")
+        results = dashboard.ask("predictions", device_id="w1")["predictions"]
+        assert any(result["correction"] for result in results)
 
 
 @pytest.mark.slow

@@ -73,6 +73,20 @@ def test_the_summary_also_adds_up_the_probabilities(model, whole):
     assert row.endswith(f" {hours:.1f}")
 
 
+def test_the_summary_has_the_minutes_of_the_worn_hours_by_intensity(model, whole):
+    result, worn = label(model, whole), np.delete(COUNTS, slice(180, 300))
+    day = json.loads(written(model, result, "jsonl", summary=True).splitlines()[0])
+
+    def total(measure):
+        return day[f"office_{measure}_minutes"] + day[f"not_office_{measure}_minutes"]
+
+    assert (total("inactive"), total("light")) == ((worn < 2_860).sum(), (worn >= 2_860).sum())
+    assert (total("mvpa"), day["valid"], day["sampled"]) == (0, False, 0.25)
+    names, *rows = written(model, result, "table", summary=True).splitlines()[5:8]
+    assert names.split()[3:7] == ["inactive", "light", "MVPA", "prolonged"]
+    assert rows[1].split()[:2] == ["not_office", f"{day['not_office_inactive_minutes']:.0f}"]
+
+
 def test_warnings_and_sampled_show_in_every_form_and_once_with_their_remedy(model, whole):
     result = label(model, whole)
     suspect = {"sampled": 0.5, "warnings": ["bursts", "low_rate"]}
