@@ -14,7 +14,7 @@ from loadtest.fleet import HOUR, RECORD_S, ComingAndGoing, Fleet, Form, Underway
 from loadtest.rig import Contender, Rig, Row, ours, say
 from loadtest.topics import fill, partitions_of, producer_for, read_all, scratch_topics, send
 from wristflow.cluster.settings import Cluster
-from wristflow.cluster.worker_clients import open_reader
+from wristflow.runtime.reading import open_reader
 
 _SEND_EVERY_S = 0.02
 _TURNS_BEFORE_THE_HOUR = 6

@@ -15,10 +15,10 @@ from kafka import KafkaAdminClient
 
 from loadtest.fleet import Keyed
 from wristflow.cluster.partitioning import home_partition
+from wristflow.cluster.producer import Outgoing, pack
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics
-from wristflow.cluster.worker_clients import open_reader, read_range
-from wristflow.runtime.outbox import Outgoing, pack
+from wristflow.runtime.reading import open_reader, read_range
 
 _home_of = cache(home_partition)
 

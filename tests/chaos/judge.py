@@ -96,7 +96,7 @@ def _window_of(result):
     return result["device_id"], result["window_start"]
 
 
-def _differences(one, other):
+def differences(one, other):
     names = sorted((one.keys() | other.keys()) - {"correction"})
     return [
         f"{name} {one.get(name)!s:.60} against {other.get(name)!s:.60}"
@@ -110,16 +110,16 @@ def _judge_finals(verdict, finals, wanted):
     for each in finals:
         said, rank = versions[_window_of(each)], (each["revision"], each["correction"])
         verdict.totals["repeats"] += rank in said
-        if differences := _differences(said.get(rank, each), each):
+        if changed := differences(said.get(rank, each), each):
             verdict.found["finals with two contents"].append(
-                f"{_window_of(each)} at {rank}: {differences}"
+                f"{_window_of(each)} at {rank}: {changed}"
             )
         said[rank] = each
     verdict.found["finals lost"] += map(str, sorted(wanted.keys() - versions.keys()))
     for window, said in versions.items():
         verdict.totals["corrections"] += len(said) - 1
-        if differences := _differences(said[max(said)], wanted.get(window, {})):
-            verdict.found["finals that stand and are wrong"].append(f"{window}: {differences}")
+        if changed := differences(said[max(said)], wanted.get(window, {})):
+            verdict.found["finals that stand and are wrong"].append(f"{window}: {changed}")
         if len(said) > 1 and window[0].startswith(ORDERLY):
             verdict.found["corrections of data that came in order"].append(str(window))
 
