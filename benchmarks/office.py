@@ -124,12 +124,16 @@ def _provisional(study: Study, minutes: int) -> FeatureTable:
     features, usable = table.features.copy(), np.zeros_like(table.usable)
     for number, steps in enumerate(study.corpus.steps):
         row_at = {table.starts[row]: row for row in np.flatnonzero(table.people == number)}
-        line = cutter.start("w", steps.timezone)
+        line = cutter.start(steps.timezone)
         for first, values in grid_steps(study.spec, steps.source.open().chunks()):
             for step, value in enumerate(values, first):
-                cutter.take(line, step, value[np.newaxis], [])
+                if line.features is not None and step >= line.first_step + 60:
+                    cutter.finish(line, "w")
+                if line.features is None:
+                    cutter.open(line, step - step % 60)
+                cutter.take(line, step, value[np.newaxis])
                 if (row := row_at.get((step + 1 - minutes) * 60)) is not None:
-                    window = cutter.result(line, final=False)
+                    window = cutter.result(line, "w", final=False)
                     features[row], usable[row] = window.features, window.reason is None
     return replace(table, features=features, usable=usable)
 

@@ -17,7 +17,8 @@ def test_each_channel_has_its_own_states_and_the_picture_is_of_the_counts():
     [row] = features_of(METHOD, values[np.newaxis])
     assert METHOD.columns[:3] == ["counts_P1", "counts_P2", "counts_C1_1"]
     assert row[:8].tolist() == [0.75, 0.25, 2 / 3, 1 / 3, 0, 0, 0.75, 0.25]
-    assert row[8:].tolist() == [0.25, 0.75, 0, 1, 0.5, 0.5, 0, 0.625]
+    assert row[8:16].tolist() == [0.25, 0.75, 0, 1, 0.5, 0.5, 0, 0.625]
+    assert (METHOD.columns[-1], row[16:].tolist()) == ("sway_mean_state", [1.25, 1.75])
     assert METHOD.describe(row)["scrts"]["weights"] == [0.75, 0.25]
 
 

@@ -68,6 +68,17 @@ def raw_dataset(folder, people=("ann", "bob", "cat"), bout_s=120, rate_hz=20):
     return write_tables(folder, people, labels)
 
 
+def desk_signal(at_desk, seconds, rate_hz, random):
+    """The same light movement with the forearm level or hanging: counts cannot tell which."""
+    times = np.arange(seconds * rate_hz) / rate_hz
+    sizes = np.repeat(random.gamma(2, 0.015, seconds), rate_hz)
+    movement = (sizes * np.sin(2 * np.pi * 1.2 * times))[:, None] + random.normal(
+        0, 0.004, (len(times), 3)
+    )
+    gravity = np.array([0.1, -0.3, 0.95] if at_desk else [0.95, -0.3, 0.1])
+    return (gravity + random.normal(0, 0.02, 3) + movement).round(3)
+
+
 def corpus_of(folder, **choices):
     dataset = load_dataset(folder)
     return Corpus(dataset, choose_settings(dataset, **choices))

@@ -4,6 +4,7 @@ García-Pavioni and López (2023) put many channels through SCRTS as one magnitu
 channels of one unit. These are degrees, mg and counts, so each has states of its own.
 """
 
+import math
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
 from typing import Any
@@ -20,7 +21,10 @@ CHANNELS = ("counts", *POSTURE_CHANNELS)
 
 
 class PostureMethod(Method):
-    """`cut_points` holds the edges of each channel that is read, by its name."""
+    """`cut_points` holds the edges of each channel that is read, by its name.
+
+    After the SCRTS columns comes each channel's mean state, by which trees know the states' order.
+    """
 
     def __init__(self, params: Mapping[str, Any], shape: Shape) -> None:
         if shape.channels != len(CHANNELS):
@@ -36,7 +40,7 @@ class PostureMethod(Method):
             f"{name}_{column}"
             for name, method in zip(names, methods, strict=True)
             for column in method.columns
-        ]
+        ] + [f"{name}_mean_state" for name in names]
         ends = accumulate((len(method.start()) for method in methods), initial=0)
         self._parts = [
             (CHANNELS.index(name), method, slice(*span))
@@ -53,7 +57,14 @@ class PostureMethod(Method):
             method.update(state[own], position, channels[channel])
 
     def finish(self, state: FloatArray) -> FloatArray:
-        return np.concatenate([method.finish(state[own]) for _, method, own in self._parts])
+        rows = [method.finish(state[own]) for _, method, own in self._parts]
+        means = [
+            math.fsum(
+                number * share for number, share in enumerate(row[: method.states].tolist(), 1)
+            )
+            for row, (_, method, _) in zip(rows, self._parts, strict=True)
+        ]
+        return np.concatenate([*rows, means])
 
     def describe(self, features: FloatArray) -> dict[str, Any]:
         """The picture of the counts, which come first."""

@@ -82,5 +82,5 @@ class Steps:
     ) -> Iterator[Window]:
         """The final windows, made by the code that makes the stream's."""
         pieces = ((first, values * gain) for first, values in self._pieces)
-        zone = self.timezone if zoned else None
+        zone = self.zone_at if zoned else None
         return cut_windows(spec, self.source.person, pieces, zone, offset_s)
