@@ -8,7 +8,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from loadtest import backlog, earlier, memory, steady, ways_in
+from loadtest import backlog, earlier, end_to_end, memory, soak, steady, ways_in
+from loadtest.fleet import Form
 from loadtest.report import Report
 from loadtest.rig import Rig, say
 from wristflow.cluster.settings import Cluster
@@ -17,8 +18,8 @@ from wristflow.localkafka import LocalKafka
 from wristflow.localkafka.children import Children
 from wristflow.model.bundle import load_model
 
-USUAL = ("peers", "steady", "ingest", "radar")
-PARTS = (*USUAL, "lockstep", "devices", "shapes", "history", "holes", "soak")
+USUAL = ("peers", "lockstep", "end-to-end", "ingest", "radar")
+PARTS = (*USUAL, "steady", "devices", "shapes", "history", "holes", "soak")
 
 
 def _positive(text: str) -> float:
@@ -42,8 +43,8 @@ def _arguments() -> argparse.Namespace:
         default=5,
         help="of peers, devices and --against",
     )
-    add("--soak-minutes", type=int, choices=range(2, 1_441), metavar="N", default=20)
-    add("--limit-minutes", type=_positive, default=120, help="when the run is given up")
+    add("--soak-minutes", type=int, choices=range(2, 1_441), metavar="N", default=60)
+    add("--limit-minutes", type=_positive, default=180, help="when the run is given up")
     add("--out", type=Path, default=Path("build/loadtest"), help="for the JSON and the plot")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, "all"}:
@@ -68,12 +69,14 @@ def _run_part(part: str, rig: Rig, report: Report, arguments: argparse.Namespace
         rows = ways_in.ingest(rig, arguments.rounds)
     elif part == "radar":
         rows = ways_in.radar(rig, arguments.rounds)
+    elif part == "end-to-end":
+        rows = end_to_end.request_to_row(rig)
     elif part == "soak":
-        rows, report.moments[part] = steady.soak(rig, arguments.soak_minutes)
+        rows, report.series[part] = soak.soak(rig, arguments.soak_minutes)
     else:
         lockstep = part == "lockstep"
-        row, moments = steady.steady_fleet(rig, "binary" if lockstep else "json", lockstep)
-        rows, report.moments[str(row["form"])] = [row], moments
+        form: Form = "binary" if lockstep else "json"
+        rows, report.series[part] = steady.steady_fleet(rig, form, lockstep)
     report.add(part, rows)
 
 

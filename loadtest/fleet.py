@@ -133,6 +133,7 @@ class ComingAndGoing(Fleet):
     """Half of the devices are away at any time. Each visit ends a window.
 
     A third leave in silence, a third close, and a third are forgotten and replaced by a new id.
+    Half of those that close send the start of their hour last, which causes a correction.
     """
 
     VISIT_TURNS = 9
@@ -144,6 +145,8 @@ class ComingAndGoing(Fleet):
         leaving = (None, "close", "forget")[device % 3]
         key = key_of(device) + (b"-%d" % visit if leaving == "forget" else b"")
         start = self.start + visit * 7_200
+        if device % 6 == 1 and step < self.VISIT_TURNS - 1:
+            step = (step + 1) % (self.VISIT_TURNS - 1)
         if step == 0:
             return hour_so_far(key, device, start)
         if step < self.VISIT_TURNS - 1:

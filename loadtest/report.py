@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.running import print_table
 from loadtest.backlog import BARE
-from loadtest.rig import Row
-from loadtest.steady import Moment
+from loadtest.rig import Row, Series
 
 _OURS, _OTHER = "#0072b2", "#999999"
 
@@ -25,7 +24,7 @@ class Report:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._tables: dict[str, Sequence[Row]] = {}
-        self.moments: dict[str, Sequence[Moment]] = {}
+        self.series: dict[str, Series] = {}
 
     def add(self, part: str, rows: Sequence[Row]) -> None:
         self._tables[part] = rows
@@ -35,10 +34,7 @@ class Report:
             "machine": {"cores": os.cpu_count(), "python": platform.python_version()},
             "versions": {package: version(package) for package in packages},
             "tables": self._tables,
-            "series": {
-                name: [moment._asdict() for moment in moments]
-                for name, moments in self.moments.items()
-            },
+            "series": self.series,
         }
         (self._folder / "loadtest.json").write_text(json.dumps(document, indent=1) + "\n")
         self._plot()
@@ -72,20 +68,22 @@ class Report:
         axes.set(title="Reading a backlog", xlabel="records/s", xmargin=0.12)
 
     def _draw_lag(self, axes: Axes) -> None:
-        for row in self._tables["steady"]:
-            seconds, lag, *_ = zip(*self.moments[str(row["form"])], strict=True)
-            axes.plot(seconds, lag, label=f"{row['form']}: p99 {row['p99 s']:.2f} s")
+        [row], lag = self._tables["steady"], self.series["steady"]
+        axes.plot(lag["seconds"], lag["records"], label=f"p99 {row['p99 s']:.2f} s")
         axes.axvspan(50, 60, color="#eeeeee", zorder=0, label="every window ends")
         axes.set(title="A steady fleet", xlabel="seconds", ylabel="records behind", ylim=(0, None))
         axes.legend(frameon=False)
 
     def _draw_memory(self, axes: Axes) -> None:
-        seconds, _, windower, scorer = zip(*self.moments["soak"], strict=True)
-        minutes = [second / 60 for second in seconds]
-        axes.plot(minutes, windower, color=_OURS, label="windower")
-        axes.plot(minutes, scorer, color=_OTHER, label="scorer")
-        axes.set(title="Devices come and go", xlabel="minutes", ylabel="MB", ylim=(0, None))
-        axes.legend(frameon=False, loc="lower right")
+        series = self.series["soak"]
+        minutes = [second / 60 for second in series["seconds"]]
+        for row in sorted(self._tables["soak"], key=lambda row: -float(row["MB at the end"])):
+            name = str(row["service"])
+            axes.plot(minutes, series[name], label=f"{name}, {row['change %']:+.1f}%")
+        axes.axvspan(minutes[-1] / 2, minutes[-1], color="#eeeeee", zorder=0)
+        title = "Memory in the soak, and its change over the last half"
+        axes.set(title=title, xlabel="minutes", ylabel="MB", ylim=(0, None), xmargin=0)
+        axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _shown(value: float | int | str) -> str:

@@ -19,12 +19,14 @@ from wristflow.localkafka.ports import HOST, free_ports
 from wristflow.model.bundle import Model
 
 Row = dict[str, float | int | str]
+Series = dict[str, list[float]]
+"""Columns of equal length, the first of which is `seconds`."""
 
 _get = build_opener(ProxyHandler({})).open
 
 
-def ours(agent: str) -> list[str]:
-    return ["wristflow", agent]
+def ours(*arguments: object) -> list[str]:
+    return ["wristflow", *map(str, arguments)]
 
 
 def peer(module: str) -> list[str]:
@@ -41,7 +43,7 @@ class Contender:
 
     def metric(self, name: str) -> float:
         """Summed over its labels; 0 until the process serves it."""
-        lines = self._read("/metrics").splitlines()
+        lines = self.read("/metrics").splitlines()
         wanted = (f"wristflow_{name} ", f"wristflow_{name}{{")
         return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(wanted))
 
@@ -49,7 +51,7 @@ class Contender:
         return round(self.metric(self.counter))
 
     def is_ready(self) -> bool:
-        return bool(self._read("/readyz"))
+        return bool(self.read("/readyz"))
 
     def cpu_s(self) -> float:
         return sum(self._usage.cpu_times()[:2])
@@ -62,7 +64,7 @@ class Contender:
         status = Path(f"/proc/{self._process.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) * 1_024 / 1e6
 
-    def _read(self, path: str) -> str:
+    def read(self, path: str) -> str:
         if self._process.poll() is not None:
             raise WristflowError(f"a contender stopped:\n{self._log.read_text()[-2_000:]}")
         try:
@@ -82,18 +84,21 @@ class Rig:
     """Scales the number of devices in every part."""
 
     source: Path | None = None
-    """Where contenders find the package, if it is not the one installed."""
+    """Where contenders find the package, if it is not this checkout's."""
 
     def devices(self, usual: int) -> int:
         return max(1, round(usual * self.size))
 
     @contextmanager
-    def running(self, cluster: Cluster, command: Sequence[str]) -> Iterator[Contender]:
-        [port], log = free_ports(1), self.children.scratch() / "log"
+    def running(
+        self, cluster: Cluster, command: Sequence[str], port: int | None = None
+    ) -> Iterator[Contender]:
+        """`port` is where it answers, if that is not its metrics port."""
+        port, log = port or free_ports(1)[0], self.children.scratch() / "log"
         environment = cluster.environment() | {
             "WRISTFLOW_METRICS_PORT": str(port),
             "WRISTFLOW_MODEL": self.model.identity,
-            "PYTHONPATH": os.pathsep.join(str(each) for each in (self.source, ROOT) if each),
+            "PYTHONPATH": os.pathsep.join(map(str, (self.source or ROOT / "services", ROOT))),
             "OMP_NUM_THREADS": "1",
         }
         process = self.children.spawn([sys.executable, "-m", *command], log, environment)

@@ -33,6 +33,15 @@ def scratch_topics(cluster: Cluster) -> Iterator[Cluster]:
         _remove(scratch, keep=None)
 
 
+def create_topic(cluster: Cluster, name: str) -> str:
+    """One more under the prefix, which is removed with the rest."""
+    topic = f"{cluster.prefix}.{name}"
+    with KafkaAdminClient(**cluster.client_settings()) as admin:
+        admin.create_topics({topic: {"num_partitions": cluster.partitions}})
+        admin.wait_for_topics([topic], timeout_ms=60_000)
+    return topic
+
+
 def start_over(cluster: Cluster, keep: str) -> None:
     """Remove all that a contender left, but for the topic that it read."""
     _remove(cluster, keep)

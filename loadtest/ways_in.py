@@ -5,28 +5,22 @@ the broker share the machine with them.
 """
 
 import asyncio
-import io
-import json
-import re
-import struct
-import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from statistics import median
 
-import fastavro
 import numpy as np
 
-from loadtest.fleet import HOUR, RECORD_S, ZONE, Fleet, Form, Keyed, key_of
+from loadtest.fleet import HOUR, RECORD_S, Fleet, Form, Keyed
 from loadtest.revisions import export_revision
 from loadtest.rig import Rig, Row, ours, peer, say
-from loadtest.topics import fill, read_all, scratch_topics, start_over
+from loadtest.senders import UPLOAD, Poster, enrol, radar_upload, start_registry
+from loadtest.topics import create_topic, fill, read_all, scratch_topics, start_over
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
-from wristflow.ingest.tokens import encode_enrolment
-from wristflow.ingest.tokens import key_of as key_of_token
-from wristflow.localkafka.ports import HOST, free_ports
+from wristflow.localkafka.ports import free_ports
 from wristflow.messages.decode import decode_sample
 from wristflow.signal.chunks import Irregular
 
@@ -34,11 +28,6 @@ RELEASE_0_1 = "d16a1ab"
 BARE = "aiohttp, doing nothing"
 
 _CONNECTIONS = 100
-_UPLOAD = 320
-"""Ten seconds of an Empatica E4."""
-
-_KEY = {"projectId": ["null", "string"], "userId": "string", "sourceId": "string"}
-_VALUE = {"time": "double", "timeReceived": "double", "x": "float", "y": "float", "z": "float"}
 
 
 def ingest(rig: Rig, rounds: int) -> list[Row]:
@@ -56,19 +45,13 @@ def ingest(rig: Rig, rounds: int) -> list[Row]:
 
 
 def _serve(rig: Rig, cluster: Cluster, fleet: Fleet, name: str) -> Row:
-    keys, [port] = list(map(key_of, range(fleet.devices))), free_ports(1)
-    enrolled = ((key_of_token(key.decode()), encode_enrolment(key.decode(), ZONE)) for key in keys)
-    fill(cluster, cluster.topics.tokens, enrolled)
-    records = list(fleet.records())
-    head = b"POST /v1/samples HTTP/1.1\r\nHost: study\r\nAuthorization: Bearer %s\r\n"
-    requests = [
-        head % key + b"Content-Length: %d\r\n\r\n%s" % (len(value), value) for key, value in records
-    ]
+    enrol(cluster, range(fleet.devices))
+    records, [port] = list(fleet.records()), free_ports(1)
     command = peer("bare_http") if name == BARE else [*ours("ingest"), "--require-token"]
     with rig.running(cluster, [*command, "--port", str(port)]) as server:
         rig.wait_until(server.is_ready)
-        asyncio.run(_post(port, requests[: fleet.devices]))
-        timed, began_s, began_cpu_s = requests[fleet.devices :], time.monotonic(), server.cpu_s()
+        asyncio.run(_post(port, records[: fleet.devices]))
+        timed, began_s, began_cpu_s = records[fleet.devices :], time.monotonic(), server.cpu_s()
         waits_s = asyncio.run(_post(port, timed))
         took_s, cpu_s = time.monotonic() - began_s, max(server.cpu_s() - began_cpu_s, 0.01)
         memory_mb = server.memory_mb()
@@ -90,23 +73,17 @@ def _content(value: bytes) -> tuple[str, float, int]:
     return record.device_id, record.body.start, hash(record.body.values.tobytes())
 
 
-async def _post(port: int, requests: Sequence[bytes]) -> list[float]:
-    """By hand, since a full HTTP client would cost more than the server that it measures."""
-    waiting, waits_s = iter(requests), []
+async def _post(port: int, records: Sequence[Keyed]) -> list[float]:
+    poster, waiting, waits_s = Poster(port), iter(records), []
 
     async def send_all() -> None:
-        reader, writer = await asyncio.open_connection(HOST, port)
-        for request in waiting:
+        for record in waiting:
             began_s = time.monotonic()
-            writer.write(request)
-            head = await reader.readuntil(b"\r\n\r\n")
-            body = await reader.readexactly(int(re.findall(rb"Content-Length: (\d+)", head)[0]))
-            if not head.startswith(b"HTTP/1.1 200"):
-                raise WristflowError(f"a request was refused: {body.decode()}")
+            await poster.post(*record)
             waits_s.append(time.monotonic() - began_s)
-        writer.close()
 
     await asyncio.gather(*(send_all() for _ in range(_CONNECTIONS)))
+    poster.close()
     return waits_s
 
 
@@ -118,9 +95,10 @@ def radar(rig: Rig, rounds: int) -> list[Row]:
     runs: tuple[list[Row], list[Row]] = [], []
     with scratch_topics(rig.cluster) as as_json, scratch_topics(rig.cluster) as as_avro:
         json_records = fill(as_json, as_json.topics.samples, singles.records())
-        source = as_avro.topics.windows  # Any topic will do that nothing else reads here.
-        avro_records = fill(as_avro, source, _uploads(devices, uploads))
-        flags = ["radar", "--registry", _registry(rig), "--topic", source]
+        source = create_topic(as_avro, "radar")
+        each = (radar_upload(device, turn) for turn in range(uploads) for device in range(devices))
+        avro_records = fill(as_avro, source, chain.from_iterable(each))
+        flags = ["radar", "--registry", start_registry(rig), "--topic", source]
         for turn in range(rounds):
             with earlier.running(as_json, ours("windower")) as windower:
                 runs[0].append(rig.time_backlog([windower], json_records))
@@ -139,46 +117,13 @@ def radar(rig: Rig, rounds: int) -> list[Row]:
     return _against_first(rows, "records/CPU s", "against 0.1")
 
 
-def _schema(name: str, fields: Mapping[str, object]) -> dict[str, object]:
-    listed = [{"name": field, "type": kind} for field, kind in fields.items()]
-    return {"type": "record", "name": name, "fields": listed}
-
-
-def _registry(rig: Rig) -> str:
-    """Two files stand in for it, since the bridge asks for each schema only once."""
-    folder, [port] = rig.children.scratch(), free_ports(1)
-    (folder / "schemas/ids").mkdir(parents=True)
-    schemas = _schema("ObservationKey", _KEY), _schema("EmpaticaE4Acceleration", _VALUE)
-    for number, schema in enumerate(schemas, 1):
-        (folder / f"schemas/ids/{number}").write_text(json.dumps({"schema": json.dumps(schema)}))
-    command = [sys.executable, "-m", "http.server", "--bind", HOST, str(port)]
-    rig.children.spawn(command, folder / "log")
-    return f"http://{HOST}:{port}"
-
-
-def _uploads(devices: int, uploads: int) -> Iterator[Keyed]:
-    random, pack = np.random.default_rng(0), struct.Struct("<ddfff").pack
-    keys = []
-    for device in range(devices):
-        stream = io.BytesIO()
-        fields = {"projectId": "load", "userId": key_of(device).decode(), "sourceId": "e4"}
-        fastavro.schemaless_writer(stream, _schema("ObservationKey", _KEY), fields)
-        keys.append(b"\0\0\0\0\1" + stream.getvalue())
-    for upload in range(uploads):
-        for key in keys:
-            times = HOUR + upload * RECORD_S + random.permutation(_UPLOAD) * RECORD_S / _UPLOAD
-            values = random.normal([0.1, -0.6, 0.79], 0.1, (_UPLOAD, 3))
-            for at, row in zip(times.tolist(), values.tolist(), strict=True):
-                yield key, b"\0\0\0\0\2" + pack(at, at, *row)
-
-
 def _check_sorted(cluster: Cluster, devices: int, uploads: int) -> None:
     found: dict[str, list[float]] = {}
     for value in read_all(cluster, cluster.topics.samples):
         record = decode_sample(None, value, None)
         assert isinstance(record.body, Irregular)
         found.setdefault(record.device_id, []).extend(record.body.times.tolist())
-    expected = (HOUR + np.arange(uploads * _UPLOAD) * RECORD_S / _UPLOAD).tolist()
+    expected = (HOUR + np.arange(uploads * UPLOAD) * RECORD_S / UPLOAD).tolist()
     if len(found) != devices or any(times != expected for times in found.values()):
         raise WristflowError("the bridge did not give each sample once, in order")
 

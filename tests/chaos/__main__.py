@@ -1,7 +1,8 @@
-"""`make chaos`: a seeded series of faults on three brokers and four workers."""
+"""`make chaos`: a seeded series of faults on three brokers and every service."""
 
 import argparse
 import itertools
+import logging
 import random
 import statistics
 import sys
@@ -13,7 +14,8 @@ from tests.chaos.judge import judge
 from tests.chaos.rig import FAULTS, Rig
 
 # Of every 100 faults, in the order of FAULTS. Those that restart Java are slow, and so few.
-_SHARES = dict(zip(FAULTS, (32, 18, 12, 8, 5, 10, 5, 2, 2, 2, 1, 3), strict=True))
+_OF_WORKERS, _OF_OTHERS = (16, 8, 5, 3, 3, 5, 2, 2, 1, 2, 1, 3), (8, 7, 6, 5, 5, 6, 2, 2, 3, 2, 3)
+_SHARES = dict(zip(FAULTS, _OF_WORKERS + _OF_OTHERS, strict=True))
 
 
 def _seconds(times):
@@ -33,6 +35,7 @@ def main():
         parser.error(f"no fault is named so; there are: {', '.join(FAULTS)}")
     random.Random(options.seed).shuffle(deck)
 
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
     began, survived = time.monotonic(), Counter()
     settings = {"session_timeout_s": options.session_timeout_s, "model": options.model}
     with Rig(options.seed, nodes=3, each=2, **settings) as rig:
@@ -46,8 +49,8 @@ def main():
             verdict = judge(rig.finish(), rig.model)
         except Exception:
             traceback.print_exc()
-            for worker in rig.workers.started[-8:]:
-                print(worker.process.args[3], worker.log[-3_000:], sep="\n", file=sys.stderr)
+            for worker in rig.workers.started[-12:]:
+                print(worker.process.args[3:5], worker.log[-2_000:], sep="\n", file=sys.stderr)
             print(f"faults survived: {survived.total()} of {options.faults}")
             return 1
 

@@ -1,68 +1,72 @@
 """The load that runs all through the faults."""
 
-import contextlib
 import threading
-
-from kafka import KafkaProducer
-from kafka.errors import KafkaTimeoutError
+from collections import defaultdict
 
 from tests.chaos.senders import COUNTS_FORMS, RAW_FORMS, Wearer, gateway
-from wristflow.cluster.partitioning import home_partition
 
 ORDERLY = "orderly"
-"""Starts the ids of devices whose data never comes late, and so must never be corrected."""
+"""In the ids of devices whose data never comes late, and so must never be corrected."""
 
 
 def forms_for(spec):
     return RAW_FORMS if spec.signal == "raw" else COUNTS_FORMS + RAW_FORMS
 
 
-class Load:
-    """Four gateways for each form. One is orderly, and a third miss their home partition."""
+def wearers_for(way, spec, seed):
+    """An unruly one for each form that the way can carry, and some orderly ones."""
+    forms = ["phone"] * 2 if way == "radar" else forms_for(spec)
+    kinds = [("unruly", form) for form in forms]
+    kinds += [(ORDERLY, form) for form in (forms if way == "kafka" else forms[-1:])]
+    name = "p:{}:s" if way == "radar" else "{}"
+    return [
+        Wearer(name.format(f"{way}-{kind}-{form}-{index}"), form, 100 * seed + ord(way[0]) + index)
+        for index, (kind, form) in enumerate(kinds)
+    ]
 
-    def __init__(self, cluster, spec, seed, records_per_s=60):
-        self._cluster, self._spec = cluster, spec
-        self._wearers = [
-            Wearer(f"{'unruly' if index % 4 else ORDERLY}-{form}-{index}", form, 100 * seed + index)
-            for index, form in enumerate(form for form in forms_for(spec) for _ in range(4))
-        ]
+
+class Load:
+    """`ways` has a sender for each way in. On Kafka, a third miss their home partition."""
+
+    def __init__(self, ways, spec, seed, records_per_s=20):
+        self._ways, self._spec = ways, spec
+        self._wearers = {way: wearers_for(way, spec, seed) for way in ways}
         self._streams = {
-            each.device: gateway(each, spec.window_s, each.device.startswith(ORDERLY))
-            for each in self._wearers
+            way: [gateway(each, spec.window_s, ORDERLY in each.device) for each in wearers]
+            for way, wearers in self._wearers.items()
         }
-        self._pause_s = len(self._wearers) / records_per_s
-        self._astray = set(list(self._streams)[::3])
-        self._producer = KafkaProducer(
-            **cluster.client_settings(),
-            acks="all",
-            delivery_timeout_ms=600_000,
-            max_block_ms=600_000,
-            request_timeout_ms=5_000,
-            reconnect_backoff_max_ms=500,
-        )
-        self._lock, self._done = threading.Lock(), threading.Event()
+        ways["kafka"].astray = {each.device for each in self._wearers["kafka"][::3]}
+        self._pause_s = sum(map(len, self._wearers.values())) / records_per_s
+        self.sent = defaultdict(list)
+        """The values sent by each way. After `drain`, all have been acknowledged."""
+        self._lock, self._done = threading.RLock(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def _run(self):
         while not self._done.wait(self._pause_s):
-            self.send([next(stream) for stream in self._streams.values()])
+            for way in self._ways:
+                self.send_turns(way)
 
-    def send(self, records):
-        count = self._cluster.partitions
+    def send_turns(self, way, turns=1):
+        """The next records of the way's wearers."""
+        with self._lock:
+            self._send([next(each) for _ in range(turns) for each in self._streams[way]], way)
+
+    def _send(self, records, way="kafka"):
         with self._lock:
             for key, value in records:
-                partition = (home_partition(key, count) + (key.decode() in self._astray)) % count
-                self._producer.send(self._cluster.topics.samples, value, key, partition=partition)
+                self.sent[way].append(value)
+                self._ways[way].send(key, value)
 
     def send_windows(self, device, first, stop):
         """A device's signal from the start of one window to that of another."""
         wearer = Wearer(device, forms_for(self._spec)[0])
         rows = [wearer.rows_in(each * self._spec.window_s) for each in (first, stop)]
-        self.send([wearer.record(*rows)])
+        self._send([wearer.record(*rows)])
 
     def send_control(self, device, kind):
-        self.send([Wearer(device, "even").control(kind)])
+        self._send([Wearer(device, "even").control(kind)])
 
     def leave(self, device):
         """A wearer who withdraws while a correction is due."""
@@ -70,13 +74,17 @@ class Load:
             self.send_windows(device, *span)
         self.send_control(device, "forget")
 
-    def finish(self):
+    def drain(self):
         self._done.set()
         self._thread.join()
-        self.send(each.control("close") for each in self._wearers)
-        self._producer.flush()
+        for way in self._ways.values():
+            way.flush()
+
+    def close_devices(self):
+        self._send(each.control("close") for own in self._wearers.values() for each in own)
+        self._ways["kafka"].flush()
 
     def close(self):
         self._done.set()
-        with contextlib.suppress(KafkaTimeoutError):
-            self._producer.close(timeout=5)
+        for way in self._ways.values():
+            way.close()

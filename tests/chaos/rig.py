@@ -5,14 +5,17 @@ import random
 import shutil
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from tests.chaos.evidence import gather, saved_progress
+from tests.chaos import services
+from tests.chaos.evidence import gather, saved_progress, wait_until_arrived
 from tests.chaos.load import Load
 from tests.chaos.senders import START
+from tests.chaos.ways import ByKafka
 from tests.support.fleet import device_on_each_partition
 from tests.support.forks import Forks
 from tests.support.kafka import consume, fresh_cluster
@@ -34,9 +37,15 @@ _EAGER_COMPACTION = {"segment.ms": "5000", "min.cleanable.dirty.ratio": "0.01"}
 
 
 class Rig:
-    """Kafka, `each` workers of both roles, and a load. Every fault leaves it at that strength."""
+    """Kafka, `each` workers of both roles, and a load. Every fault leaves it at that strength.
 
-    def __init__(self, seed, *, nodes, each, session_timeout_s, partitions=4, model="office"):
+    If `whole`, the ways in, the archive and the database run too.
+    """
+
+    def __init__(
+        self, seed, *, nodes, each, session_timeout_s, whole=True, partitions=4, model="office"
+    ):
+        self.services = services.Services(self, each) if whole else None
         self.random = random.Random(seed)
         self._nodes, self._each, self._partitions, self._seed = nodes, each, partitions, seed
         self._flags = ("--session-timeout-s", session_timeout_s, "--checkpoint-s", 1)
@@ -57,8 +66,11 @@ class Rig:
             with KafkaAdminClient(**cluster.client_settings()) as admin:
                 topic = ConfigResourceType.TOPIC, cluster.topics.changelog
                 admin.alter_configs([ConfigResource(*topic, _EAGER_COMPACTION)])
-            self._refill()
-            self.load = Load(cluster, self.model.spec, self._seed)
+            self._refill_workers()
+            ways = {"kafka": ByKafka(cluster)}
+            if self.services:
+                ways |= stack.enter_context(self.services).ways(self._seed)
+            self.load = Load(ways, self.model.spec, self._seed)
             stack.callback(self.load.close)
             self._labels = KafkaConsumer(
                 **cluster.client_settings(), fetch_max_wait_ms=100, reconnect_backoff_max_ms=500
@@ -78,7 +90,10 @@ class Rig:
         """Do one fault at a random moment, and wait until labels flow on every partition."""
         self.load.leave(f"leaver{self._round}")
         time.sleep(self.random.random())
-        FAULTS[fault](self)
+        if fault in services.FAULTS:
+            services.FAULTS[fault](self.services)
+        else:
+            WORKER_FAULTS[fault](self)
         self._refill()
         self.labels_flow()
 
@@ -89,7 +104,8 @@ class Rig:
         waiting = set(self._probes)
 
         def labelled():
-            for worker in (*self.alive["windower"], *self.alive["scorer"]):
+            others = self.services.running.values() if self.services else ()
+            for worker in (*self.alive["windower"], *self.alive["scorer"], *others):
                 worker.check_alive()
             for batch in self._labels.poll(timeout_ms=100).values():
                 for label in (json.loads(each.value) for each in batch):
@@ -103,10 +119,16 @@ class Rig:
 
     def finish(self):
         """Close every device, and gather what was sent and published."""
+        self.load.drain()
+        wait_until_arrived(self.cluster, self.load.sent)
         for device in self._probes:
             self.load.send_control(device, "close")
-        self.load.finish()
-        return gather(self.cluster)
+        self.load.close_devices()
+        evidence = gather(self.cluster, self.load.sent)
+        if not self.services:
+            return evidence
+        archived = self.services.archive_predictions(self._model_path)
+        return replace(evidence, database=self.services.database_rows(), archive=archived)
 
     def _spawn(self, role):
         self.alive[role].append(
@@ -115,6 +137,11 @@ class Rig:
         return self.alive[role][-1]
 
     def _refill(self):
+        self._refill_workers()
+        if self.services:
+            self.services.refill()
+
+    def _refill_workers(self):
         for role in ROLES:
             while len(self.alive[role]) < self._each:
                 self._spawn(role)
@@ -132,7 +159,7 @@ class Rig:
     def _take_all(self):
         taken = [worker for role in ROLES for worker in self.alive[role]]
         self.alive = {role: [] for role in ROLES}
-        return taken
+        return taken + (self.services.take_all() if self.services else [])
 
     def kill(self, role):
         victim = self._victim(role)
@@ -236,7 +263,7 @@ class Rig:
             self.alive["windower"].pop().kill()
 
 
-FAULTS = {
+WORKER_FAULTS = {
     "kill -9 a windower": lambda rig: rig.kill("windower"),
     "kill -9 a scorer": lambda rig: rig.kill("scorer"),
     "SIGTERM a windower": lambda rig: rig.terminate("windower"),
@@ -250,3 +277,4 @@ FAULTS = {
     "start with no broker": Rig.start_without_brokers,
     "kill a leader of three": Rig.kill_leader,
 }
+FAULTS = (*WORKER_FAULTS, *services.FAULTS)

@@ -19,7 +19,7 @@ RAW_FORMS = ("binary", "even", "offsets")
 COUNTS_FORMS = ("magnitudes", "axes")
 TOO_OLD_S = 40 * 86_400
 
-_STEP_S = {"magnitudes": 60, "axes": 10, "binary": 1 / 16, "even": 1 / 16, "offsets": 1 / 16}
+_STEP_S = {"magnitudes": 60, "axes": 10, "phone": 1 / 4} | dict.fromkeys(RAW_FORMS, 1 / 16)
 
 
 def _noise(index, seed):
@@ -47,7 +47,7 @@ class Wearer:
             return Counts(start, float(step_s), (level * 120 * step_s * shares).round())
         swing = (0.03 + 0.7 * level) * np.sin(8.2 * seconds + np.array([0, 1, 2.5]))
         values = (swing + np.array([0, -0.6, 0.8])).round(3)
-        if self.form != "offsets":
+        if self.form in ("binary", "even"):
             return Regular(start, 1 / step_s, values)
         jitter_s = (_noise(rows, self.seed) * 20).round() / 1_024  # Exact in any record.
         return Irregular((START + seconds + jitter_s).ravel(), values)

@@ -8,22 +8,23 @@ from tests.chaos.judge import judge
 from tests.chaos.rig import Rig
 
 ROUNDS = {
-    "workers and the broker": (
+    "every service": (
         {"nodes": 1, "model": "office"},
         [
             "kill -9 a windower",
+            "kill -9 an ingest",
+            "kill -9 the MQTT bridge",
+            "kill -9 a RADAR bridge",
             "kill -9 a scorer",
-            "SIGTERM a windower",
-            "a worker joins and leaves",
-            "freeze, wake, kill all",
+            "kill -9 the archive",
+            "crash PostgreSQL",
+            "kill -9 a dashboard",
             "restart the brokers",
-            "recover from a compacted changelog",
-            "start with no broker",
         ],
     ),
     "a leader of three, and raw signal": (
-        {"nodes": 3, "model": "activity"},
-        ["kill a leader of three", "kill -9 a windower"],
+        {"nodes": 3, "model": "activity", "whole": False},
+        ["kill a leader of three", "freeze, wake, kill all", "recover from a compacted changelog"],
     ),
 }
 

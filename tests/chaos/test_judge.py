@@ -38,8 +38,9 @@ def right():
         for before, after in zip(first, then, strict=True)
     )
     counts = {"next_offset": 6, "applied": 5, "duplicates": 0, "refused": 1, "forwarded": 0}
-    letters = [{"partition": 0, "offset": 2, "reason": "late"}]
-    return Evidence(samples, windows, predictions, letters, {0: [counts]})
+    letters = [{"topic": "study.samples", "partition": 0, "offset": 2, "reason": "late"}]
+    standing, sent = list((first[1] | then[1]).values()), {"http": [value for _, value in records]}
+    return Evidence(sent, samples, windows, predictions, letters, {0: [counts]}, standing, standing)
 
 
 def test_a_right_run_passes_whatever_is_repeated(right):
@@ -56,7 +57,24 @@ def _checkpoint(run, **fields):
     return {"checkpoints": {0: [*run.checkpoints[0], run.checkpoints[0][0] | fields]}}
 
 
+def _told(run, value):
+    return {"acknowledged": run.acknowledged | {"mqtt": [value]}}
+
+
 FORGERIES = [
+    ("acknowledged samples lost", lambda run: _told(run, LATE.record(119, 121)[1])),
+    ("acknowledged samples lost", lambda run: _told(run, replace(LATE, seed=1).record(0, 9)[1])),
+    ("samples that nobody sent", lambda run: {"acknowledged": {"": run.acknowledged["http"][1:]}}),
+    ("database rows missing or wrong", lambda run: {"database": run.database[1:]}),
+    (
+        "database rows missing or wrong",
+        lambda run: {"database": run.database + run.predictions[:1]},
+    ),
+    (
+        "archive results missing or wrong",
+        lambda run: {"archive": [*run.archive, run.archive[0] | {"device_id": "gone"}]},
+    ),
+    ("dead letters missing or wrong", lambda run: _told(run, b"not json")),
     ("finals lost", lambda run: {"predictions": run.predictions[:2] + run.predictions[3:]}),
     (
         "finals that stand and are wrong",
@@ -82,7 +100,7 @@ def test_every_problem_has_a_forgery():
     assert {name for name, _ in FORGERIES} == set(PROBLEMS)
 
 
-@pytest.mark.parametrize("form", COUNTS_FORMS + RAW_FORMS)
+@pytest.mark.parametrize("form", [*COUNTS_FORMS, *RAW_FORMS, "phone"])
 def test_a_gateway_is_unruly_and_its_records_sort_into_the_wearers_signal(form):
     wearer, chunks = Wearer("w1", form, seed=3), []
     for record in islice(gateway(wearer, 3_600), 150):

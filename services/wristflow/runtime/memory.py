@@ -1,0 +1,40 @@
+"""Keeps the memory of a process that runs for months level with what it uses.
+
+Left alone, it creeps up in two ways. Python looks for old cycles only after many new objects have
+lasted, which in a steady service may be never. And glibc keeps the freed space within its heaps.
+"""
+
+import ctypes
+import gc
+import sys
+import threading
+import time
+from functools import cache
+
+_LEAST_PAUSE_S = 30.0
+_DUTY = 0.001
+"""The share of the time for which tidying may hold the service up. It grows with the devices."""
+
+
+@cache
+def keep_memory_level() -> None:
+    """Call it once the imports are done: what exists by then is never looked at again."""
+    gc.freeze()
+    # A batch makes thousands of short-lived objects, and few of them are in cycles.
+    gc.set_threshold(50_000, 20, 100)
+    threading.Thread(target=_tidy_for_ever, name="memory", daemon=True).start()
+
+
+def give_back_memory() -> None:
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
+def _tidy_for_ever() -> None:
+    took_s = 0.0
+    while True:
+        time.sleep(max(_LEAST_PAUSE_S, took_s / _DUTY))
+        began_s = time.thread_time()
+        give_back_memory()
+        took_s = time.thread_time() - began_s
