@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Sequence
+from itertools import cycle
 from statistics import median
 
 from loadtest.checking import check, offline_windows
@@ -26,13 +27,16 @@ def soak(rig: Rig, minutes: int) -> tuple[list[Row], Series]:
     fleet = ComingAndGoing(rig.devices(300), minutes * 60 * PACE // RECORD_S, HOUR - 60, "binary")
     say(f"{fleet.devices:,} devices come and go for {minutes} minutes, at {PACE} times the pace")
     # Silence must be noticed within the nine seconds for which a device is away.
-    with whole_system(rig, range(_BY_HTTP, fleet.devices, 3), ["--silence-s", "6"]) as system:
+    with whole_system(rig, range(_BY_HTTP, fleet.devices, 3), ["--silence-s", "8"]) as system:
         before = {name: each.cpu_s() for name, each in system.services.items()}
         schedule = Schedule(fleet, range(fleet.turns), turn_s=RECORD_S / PACE)
         series = asyncio.run(_play(system, schedule))
-        rows = [
-            {"service": name, "cores": (each.cpu_s() - before[name]) / (minutes * 60)}
-            | level(series["seconds"], series[name])
+        rows: list[Row] = [
+            {
+                "service": name,
+                **level(series["seconds"], series[name]),
+                "cores": (each.cpu_s() - before[name]) / (minutes * 60),
+            }
             for name, each in system.services.items()
         ]
         time.sleep(20)  # What the bridges hold, and the corrections that are being gathered.
@@ -99,10 +103,10 @@ async def _upload(system: System, schedule: Schedule) -> None:
 
 async def _watch(system: System, schedule: Schedule, series: Series) -> None:
     """As Prometheus and an open page would, too."""
+    pages = cycle(_PAGES)
 
     def look() -> dict[str, float]:
-        for page in _PAGES:
-            system.services["dashboard"].read(page)
+        system.services["dashboard"].read(next(pages))
         for each in system.services.values():
             each.read("/metrics")
         return {name: each.memory_mb() for name, each in system.services.items()}

@@ -12,8 +12,8 @@ from tests.chaos.evidence import end_offsets
 from tests.chaos.load import wearers_for
 from tests.chaos.senders import ZONE
 from tests.chaos.ways import MQTT_TOPIC, ByHttp, ByMqtt, ByRadar
+from tests.ingest.apicurio import Apicurio
 from tests.ingest.mosquitto import Mosquitto
-from tests.ingest.test_radar import Apicurio
 from tests.support.cli import wristflow
 from tests.support.postgres import Postgres
 from tests.support.workers import wait_until

@@ -2,16 +2,13 @@
 
 import json
 import signal
-import subprocess
-import tarfile
-import urllib.request
-from contextlib import closing, suppress
+from contextlib import closing
 
 import numpy as np
 import pytest
 
+from tests.ingest.apicurio import Apicurio
 from tests.ingest.senders import (
-    KEY,
     LATITUDE,
     PHONE,
     PLACE,
@@ -19,56 +16,18 @@ from tests.ingest.senders import (
     T0,
     all_that_is_kept,
     arrived,
-    framed,
     times_in,
 )
 from tests.support.kafka import fresh_cluster, produce
-from tests.support.needs import need_program
 from tests.support.signals import movement
 from tests.support.workers import messages, wait_until
 from wristflow.cluster.clients import admin_client
 from wristflow.cluster.producer import Delivery
 from wristflow.cluster.topics import ensure_topics
 from wristflow.localkafka.children import Children
-from wristflow.localkafka.ports import free_ports
 from wristflow.messages.results import Forgotten
 
 pytestmark = pytest.mark.slow
-
-APICURIO = "io.apicurio:apicurio-registry-app:2.3.1.Final:tar.gz:all"
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-class Apicurio:
-    def __init__(self, children):
-        folder, [port] = children.scratch(), free_ports(1)
-        fetch = ["-q", "-B", "dependency:copy", f"-Dartifact={APICURIO}", "-DoutputDirectory=."]
-        subprocess.run([need_program("mvn"), *fetch], cwd=folder, check=True)  # Maven caches it.
-        with tarfile.open(next(folder.rglob("*.tar.gz"))) as archive:
-            archive.extractall(folder, filter="data")
-        options = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xmx256m"]
-        options += ["-Dquarkus.http.host=127.0.0.1", f"-Dquarkus.http.port={port}"]
-        command = [need_program("java"), *options, "-jar", next(folder.glob("*-runner.jar"))]
-        self.process = children.spawn(command, folder / "log")
-        self.url = f"http://127.0.0.1:{port}/apis/ccompat/v6"
-        self._ids = {}
-        for schema in (KEY, PHONE, POLAR, PLACE):
-            self._ids[schema["name"]] = wait_until(lambda s=schema: self._register(s), "Apicurio")
-
-    def _register(self, schema):
-        request = urllib.request.Request(
-            f"{self.url}/subjects/{schema['name']}/versions",
-            json.dumps({"schema": json.dumps(schema)}).encode(),
-            {"Content-Type": "application/vnd.schemaregistry.v1+json"},
-        )
-        with suppress(OSError), _DIRECT.open(request, timeout=60) as answer:
-            return json.load(answer)["id"]
-
-    def value(self, schema, **fields):
-        return framed(self._ids[schema["name"]], schema, **fields)
-
-    def key(self, user):
-        return self.value(KEY, projectId="p", userId=user, sourceId="s")
 
 
 @pytest.fixture(scope="module")
