@@ -235,7 +235,8 @@ def test_disorder_gives_the_results_of_the_offline_path(cluster, worker, office)
     refusals = Counter((b64decode(each["key_base64"]), each["reason"]) for each in letters)
     assert finals_in(windows) == expected.windows
     assert refusals == expected.refusals
-    assert (refusals[b"clock-jump", "bad_time"], refusals[b"holes", "late"]) == (2, 1)
+    assert refusals[b"clock-jump", "bad_time"] == 2
+    assert expected.windows["holes", "2024-03-04T00:00:00Z"]["revision"] == 56
 
     def first_hour(device):
         return expected.windows[device, "2024-03-04T00:00:00Z"]["features"]

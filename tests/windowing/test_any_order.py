@@ -13,6 +13,7 @@ from tests.support.signals import (
     epochs,
     even,
     jittery,
+    movement,
     raw_spec,
     records_of,
 )
@@ -244,6 +245,37 @@ def test_past_the_limit_for_seams_one_epoch_at_each_seam_is_off_by_under_five_pe
     errors = np.abs(np.array(got.epochs) / right.epochs - 1)
     assert set(np.flatnonzero(errors)) <= {10, 20, 30, 40, 50}
     assert 0 < errors.max() < 0.05
+
+
+def test_a_jittery_sender_keeps_the_seam_of_a_real_hole_and_no_others():
+    random = np.random.default_rng(0)
+    times = np.cumsum(random.choice([0.02, 0.02, 0.02, 0.1], 45_000)).round(3)
+    signal = noisy(Irregular(NINE + times, movement(times)))
+    records = records_of(signal, 250)
+    device = Device(HOURLY).send(*records[:10], *records[20:], timezone=ZONE)
+    assert not device.state.order.seams.watches_narrow
+    assert device.send(*records[10:20], timezone=ZONE).standing() == in_order(HOURLY, signal)
+
+
+@settings(max_examples=40)
+@given(stream=streams, seed=st.integers(0, 2**32), jitter_s=st.sampled_from([0, 0.004, 0.03]))
+def test_the_short_way_for_plain_records_changes_no_result(stream, seed, jitter_s):
+    (spec, name), random = stream, np.random.default_rng(seed)
+    signal = RAW_FORMS.get(name, AXIS_COUNTS)
+    sent = cut_at(signal, random.integers(len(signal.values), size=80).tolist())
+    for record in sent:
+        if isinstance(record, Regular):
+            record.start += random.uniform(-jitter_s, jitter_s)
+    sent.insert(-10, sent.pop(30))
+    short, long = (Device(spec, settings={"provisional_every_s": 20}) for _ in range(2))
+    for record in sent:
+        long.state.order.plain_until = -np.inf
+        short.send(record, timezone=ZONE), long.send(record, timezone=ZONE)
+        assert short.finals == long.finals
+        if long.state.provisional_due:
+            assert short.state.provisional_due
+            assert short.provisional() == long.provisional()
+    assert short.standing() == long.standing()
 
 
 def test_data_for_a_time_that_was_held_still_is_refused_once_that_cannot_be_undone(monkeypatch):

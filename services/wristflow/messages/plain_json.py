@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from wristflow.arrays import FloatArray, compiled
 from wristflow.errors import Refusal
@@ -33,6 +34,8 @@ class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 _decode = msgspec.json.Decoder(_Plain).decode
 _decode_numbers = msgspec.json.Decoder(list[float]).decode
 _COMMA, _MINUS, _POINT, _ZERO, _NINE, _SPACE, _OPEN, _CLOSE = b",-.09 []"
+_QUOTE, _ESCAPE, _END, _NEWLINE, _X = b'"\\}\nx'
+_EMPTIED = msgspec.Raw(b"[]")
 _EXACT_DIGITS = 15
 """Up to here the digits and their power of ten are exact floats, so one division rounds right."""
 _POWERS_OF_TEN = 10.0 ** np.arange(_EXACT_DIGITS + 1)
@@ -41,8 +44,10 @@ _POWERS_OF_TEN = 10.0 ** np.arange(_EXACT_DIGITS + 1)
 def decode_plain(value: bytes) -> tuple[Record, str] | None:
     """The record and its stated unit, or None if it takes the full models to tell."""
     try:
-        plain = _decode(value)
-        values = _read_axes(bytes(plain.x), bytes(plain.y), bytes(plain.z))
+        values, rest = _take_lists(value)
+        plain = _decode(rest.data if len(values) else value)
+        if len(values) and not plain.x == plain.y == plain.z == _EMPTIED:
+            return None  # A name is used twice.
         if len(values) == 0:  # Exponents, or all 17 digits of a float.
             columns = [_decode_numbers(axis) for axis in (plain.x, plain.y, plain.z)]
             values = np.ascontiguousarray(np.array(columns, dtype=np.float64).T)
@@ -67,42 +72,55 @@ def _scale(values: FloatArray, factor: float) -> None:
 
 
 @compiled
-def _read_axes(x: bytes, y: bytes, z: bytes) -> FloatArray:
-    """Rows from three valid JSON values; none unless all are lists of as many short decimals."""
-    rows = 1
-    for at in range(len(x)):
-        rows += x[np.uint64(at)] == _COMMA
-    values = np.empty((rows, 3))
-    if _read_axis(x, values, 0) and _read_axis(y, values, 1) and _read_axis(z, values, 2):
-        return values
-    return np.empty((0, 3))
+def _take_lists(text: bytes) -> tuple[FloatArray, NDArray[np.uint8]]:
+    """The rows of the lists x, y and z, and the text with those lists left empty.
+
+    There are no rows unless these are the only lists, and each has as many short decimals.
+    """
+    values, rest = np.empty((len(text) // 6 + 1, 3)), np.empty(len(text), np.uint8)
+    lengths, at, kept, is_quoted, axis = np.zeros(3, np.int64), 0, 0, False, -1
+    if text[-1] != _END and (len(text) < 2 or text[-2] != _END or text[-1] != _NEWLINE):
+        return values[:0], rest  # The brace is what stops the loops of `_read_list`.
+    while at < len(text):
+        byte = rest[kept] = text[at]
+        at, kept = at + 1, kept + 1
+        if byte == _ESCAPE and at < len(text):
+            rest[kept], at, kept = text[at], at + 1, kept + 1
+        elif byte == _QUOTE:
+            is_quoted = not is_quoted
+            if is_quoted:
+                axis = text[at] - _X if at + 1 < len(text) and text[at + 1] == _QUOTE else -1
+        elif byte == _OPEN and not is_quoted:
+            if not 0 <= axis < 3 or lengths[axis]:
+                return values[:0], rest
+            lengths[axis], at = _read_list(text, at, values, axis)
+            if not lengths[axis]:
+                return values[:0], rest
+    return values[: lengths[0] if lengths[0] == lengths[1] == lengths[2] else 0], rest[:kept]
 
 
 @compiled
-def _read_axis(text: bytes, values: FloatArray, axis: int) -> bool:
-    if text[0] != _OPEN:
-        return False
-    # Valid JSON ends with the closing bracket, which stops every loop below. An unsigned index
-    # spares each read the test for counting from the end.
-    at, one = np.uint64(0), np.uint64(1)
+def _read_list(text: bytes, start: int, values: FloatArray, axis: int) -> tuple[int, int]:
+    """How many numbers there are, or 0 if one is unusual, and where the closing bracket is."""
+    # An unsigned index spares each read the test for counting from the end.
+    at, one = np.uint64(start), np.uint64(1)
     for row in range(len(values)):
-        if text[at] == _CLOSE:
-            return False
-        at += one
-        if text[at] == _SPACE:
-            at += one
+        at += np.uint64(text[at] == _SPACE)
         negative = text[at] == _MINUS
         at += np.uint64(negative)
-        number = digits = decimals = 0
+        number, digits, decimals, first = 0, 0, 0, text[at]
         while _ZERO <= text[at] <= _NINE:
             number, digits, at = number * 10 + (text[at] - _ZERO), digits + 1, at + one
         if text[at] == _POINT:
             at += one
             while _ZERO <= text[at] <= _NINE:
                 number, decimals, at = number * 10 + (text[at] - _ZERO), decimals + 1, at + one
-        if not 0 < digits + decimals <= _EXACT_DIGITS:
-            return False
-        if text[at] != _COMMA and text[at] != _CLOSE:
-            return False
+            if decimals == 0:
+                break
+        if digits == 0 or (digits > 1 and first == _ZERO) or digits + decimals > _EXACT_DIGITS:
+            break
         values[row, axis] = (1 - 2 * negative) * number / _POWERS_OF_TEN[decimals]
-    return text[at] == _CLOSE
+        if text[at] != _COMMA:
+            return (row + 1 if text[at] == _CLOSE else 0), np.int64(at)  # type: ignore[return-value]
+        at += one
+    return 0, start

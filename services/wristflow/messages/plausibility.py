@@ -66,10 +66,10 @@ def check_values(chunk: Chunk, unit: str) -> None:
                 f"{chunk.epoch_s:g} s; send ActiGraph counts, and leave out missing epochs",
             )
         return
+    if unit == "g" and _are_small(chunk.values):
+        return
     least, mean, most, steady = _magnitudes(chunk.values)
     g_per_unit = G_PER_UNIT[unit]
-    if most < MAX_SUSTAINED_G and unit == "g":
-        return
     # A moment of 6 g may be a knock. A short record must keep it up, and a sample be just 9.8.
     span_s = chunk.end - chunk.start
     lasting = span_s >= 0.9
@@ -86,6 +86,15 @@ def check_values(chunk: Chunk, unit: str) -> None:
     likely = "g" if stated < 4 else "m/s2" if stated < 100 else "mg"
     advice = "leave out faulty samples" if likely == unit else f'send "unit": "{likely}"'
     raise Refusal(Reason.IMPLAUSIBLE_VALUES, f"read as {unit}, the values give {found}; {advice}")
+
+
+@compiled
+def _are_small(values: FloatArray) -> bool:
+    """Whether no magnitude can reach what is too much to sustain. It takes no square roots."""
+    flat, large = values.ravel(), 0
+    for index in range(len(flat)):
+        large += not abs(flat[index]) < MAX_SUSTAINED_G / 2
+    return large == 0
 
 
 @compiled

@@ -69,7 +69,7 @@ class TimedMessage(SampleMessage):
 
     @model_validator(mode="after")
     def _same_lengths(self) -> Self:
-        lists = [(name, len(value)) for name, value in self if isinstance(value, list)]
+        lists = [(name, len(value)) for name, value in vars(self).items() if type(value) is list]
         for name, length in lists[1:]:
             if length != lists[0][1]:
                 raise ValueError(

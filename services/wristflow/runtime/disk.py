@@ -53,7 +53,7 @@ class DiskStore:
         self._database.executescript(
             """
             PRAGMA page_size = 8192; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;
-            PRAGMA secure_delete = ON; PRAGMA cache_size = -4096;
+            PRAGMA secure_delete = ON; PRAGMA cache_size = -512;
             CREATE TABLE entries (key BLOB PRIMARY KEY, value BLOB NOT NULL);
             """
         )

@@ -7,6 +7,7 @@ wearable, Scientific Reports 12.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wristflow.arrays import FloatArray, compiled
 
@@ -87,18 +88,14 @@ def count_tenths(state: FloatArray, values: FloatArray, first: int, lfe: bool) -
     """
     if len(values) and not state[_STARTED]:
         _start_steady(state, values)
+    levels = _levels(state, values, lfe)
     tenths = np.empty((len(values) // 3 + 1, 4))
     filled, in_tenth, place = 0, int(state[_IN_TENTH]), first % 3
-    # The axes go side by side, since each step of one filter has to wait for the step before.
-    xs, ys, zs = _delays(state, 0), _delays(state, 1), _delays(state, 2)
     x_sum, y_sum, z_sum = int(state[_TENTH]), int(state[_TENTH + 1]), int(state[_TENTH + 2])
     for row in range(len(values)):
         if place == 0:
             x_sum = y_sum = z_sum = in_tenth = 0
-        x, xs = _band_pass(values[row, 0], xs)
-        y, ys = _band_pass(values[row, 1], ys)
-        z, zs = _band_pass(values[row, 2], zs)
-        x_sum, y_sum, z_sum = x_sum + _level(x, lfe), y_sum + _level(y, lfe), z_sum + _level(z, lfe)
+        x_sum, y_sum, z_sum = x_sum + levels[row, 0], y_sum + levels[row, 1], z_sum + levels[row, 2]
         in_tenth, place = in_tenth + 1, place + 1
         if place == 3:
             if in_tenth == 3:
@@ -106,12 +103,31 @@ def count_tenths(state: FloatArray, values: FloatArray, first: int, lfe: bool) -
                 tenths[filled, 2], tenths[filled, 3] = y_sum // 3, z_sum // 3
                 filled += 1
             x_sum = y_sum = z_sum = in_tenth = place = 0
-    for axis, delays in enumerate((xs, ys, zs)):
-        for tap in range(_ORDER):
-            state[_DELAYS + axis * _ORDER + tap] = delays[tap]
     state[_TENTH], state[_TENTH + 1], state[_TENTH + 2] = x_sum, y_sum, z_sum
     state[_IN_TENTH] = in_tenth
     return tenths[:filled]
+
+
+@compiled
+def _levels(state: FloatArray, values: FloatArray, lfe: bool) -> NDArray[np.uint8]:
+    """Round, filter and rectify. Each has its own loop, so the first and last run as vectors."""
+    signal, levels = np.empty((len(values), 3)), np.empty((len(values), 3), np.uint8)
+    flat, flat_levels = signal.reshape(signal.size), levels.reshape(signal.size)
+    given = values.ravel() if values.shape[1] == 3 else values[:, :3].ravel()
+    for index in range(len(flat)):
+        flat[index] = np.rint(given[index] * 1000) / 1000
+    # The axes go side by side, since each step of one filter has to wait for the step before.
+    xs, ys, zs = _delays(state, 0), _delays(state, 1), _delays(state, 2)
+    for row in range(len(signal)):
+        signal[row, 0], xs = _band_pass(signal[row, 0], xs)
+        signal[row, 1], ys = _band_pass(signal[row, 1], ys)
+        signal[row, 2], zs = _band_pass(signal[row, 2], zs)
+    for axis, delays in enumerate((xs, ys, zs)):
+        for tap in range(_ORDER):
+            state[_DELAYS + axis * _ORDER + tap] = delays[tap]
+    for index in range(len(flat)):
+        flat_levels[index] = _level(flat[index], lfe)
+    return levels
 
 
 _Delays = tuple[float, float, float, float, float, float, float]
@@ -124,9 +140,8 @@ def _delays(state: FloatArray, axis: int) -> _Delays:
 
 
 @compiled
-def _band_pass(sample: float, z: _Delays) -> tuple[float, _Delays]:
+def _band_pass(x: float, z: _Delays) -> tuple[float, _Delays]:
     b, a = NUMERATOR, DENOMINATOR
-    x = np.rint(sample * 1000) / 1000
     y = z[0] + b[0] * x
     return y, (
         z[1] + b[1] * x - a[1] * y,

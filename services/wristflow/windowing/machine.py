@@ -22,6 +22,7 @@ from wristflow.signal.track import FILLED
 from wristflow.signal.wear import NON_WEAR_S, ends_otherwise, was_still_throughout
 from wristflow.windowing.ledger import NEVER, Numbers, Page
 from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Order, Verdict
+from wristflow.windowing.plain import allow_until, take_if_plain
 from wristflow.windowing.shelf import Draft, Shelf, from_msgpack, to_msgpack
 from wristflow.windowing.windows import Timeline, WindowCutter, stepper_for
 
@@ -116,7 +117,7 @@ class Windower:
             self.stepper.check(chunk)
         except Refusal as refusal:
             return Step((), "refused", refusal)
-        if self.intake.take_if_plain(state.order, chunk, timezone):
+        if take_if_plain(state.order, self.stepper, self._steps, chunk, timezone):
             return _APPLIED
         finals: list[Window] = []
         with _all_or_nothing(state):
@@ -153,12 +154,15 @@ class Windower:
     def provisional(self, state: DeviceState) -> Window | None:
         """The open window so far, if there is one. No final result depends on asking."""
         state.provisional_due = False
-        line = state.timeline
+        order, line = state.order, state.timeline.copy()
         if line.features is None:
             return None
         number = line.first_step // self._steps
-        page = state.order.ledger.read(state.shelf, number)
-        line = msgspec.structs.replace(line, timezone=page.timezone or line.timezone)
+        page = order.ledger.read(state.shelf, number)
+        line.timezone = page.timezone or line.timezone
+        if order.coverage.end < (number + 1) * self.spec.window_s:  # Plain data is still uncut.
+            step, _ = self.intake.ready(order, state.shelf, order.coverage.end)
+            self._cut(line, page, order.ledger.position, step)
         return self._cutter.result(
             line, state.device_id, False, **self._quality(state, number, page)
         )
@@ -315,6 +319,15 @@ class Windower:
             ledger.shelve(state.shelf, self._steps, latest)
         uncut = ledger.numbers.first_from(ledger.position // self._steps)
         state.is_open = uncut is not None or bool(order.unsorted)
+        allow_until(order, self._next_due(state) * self.spec.step_s)
+
+    def _next_due(self, state: DeviceState) -> int:
+        """The first step at which the open window can be due a result."""
+        line, ledger, every = state.timeline, state.order.ledger, self._provisional_steps
+        is_at_hand = ledger.position // self._steps in ledger.at_hand
+        if line.features is None or not is_at_hand or self.intake.layout.is_partial:
+            return NEVER
+        return min(ledger.position + every - line.steps % every, line.first_step + self._steps)
 
     def _sweep(self, state: DeviceState) -> None:
         """Drop the windows of raw signal that nothing can change, and then the oldest.

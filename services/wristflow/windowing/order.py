@@ -19,7 +19,7 @@ from wristflow.signal.steps import Stepper, end_of, start_of, widest_gap_s
 from wristflow.signal.track import RAW
 from wristflow.windowing.coverage import Coverage, Span
 from wristflow.windowing.horizon import Horizon
-from wristflow.windowing.ledger import LONGEST_WINDOW_STEPS, NEVER, Layout, Ledger, add_rows
+from wristflow.windowing.ledger import LONGEST_WINDOW_STEPS, NEVER, Layout, Ledger
 from wristflow.windowing.seams import Seams, join
 from wristflow.windowing.shelf import Held, Shelf
 from wristflow.windowing.unseen import Piece, from_time, in_holes, in_narrow_gaps
@@ -49,6 +49,8 @@ class Order(msgspec.Struct, array_like=True, gc=False):
     """Until then, even what looks unbroken may lack samples that are still to come."""
     unsorted: tuple[Held, ...] = ()
     """Short records of a shuffled sender. Sorting them first costs less than inserting each."""
+    plain_until: float = -math.inf
+    """Data that continues the signal, and ends before this, needs no more than adding up."""
 
     def copy(self) -> "Order":
         order: Order = self.__copy__()  # type: ignore[attr-defined]
@@ -79,35 +81,6 @@ class Intake:
         self.revise_s = 0.0 if is_partial else revise_days * 86_400
         self._grace_s = grace_s + 2 * RESOLUTION_S
         self._sorting_s = min(_SORTING_S, grace_s / 2)
-
-    def take_if_plain(self, order: Order, chunk: Chunk, timezone: str | None) -> bool:
-        """Take a chunk that simply continues the signal and ends no step, as most do.
-
-        Nothing is changed until nothing more can fail.
-        """
-        coverage, live, ledger = order.coverage, order.seams.live, order.ledger
-        if isinstance(chunk, Irregular) or not coverage.recent or self.layout.is_partial:
-            return False
-        span, start, end, stepper = coverage.recent[-1], chunk.start, chunk.end, self.stepper
-        number, at = divmod(ledger.position, self._steps)
-        if (
-            abs(start - span.end) > chunk.step_s / 4
-            or end + 1 >= (ledger.position + 1) * stepper.step_s
-            or start < max(live.keep_until, order.shuffled_until)
-            or live.block is not None
-            or (page := ledger.at_hand.get(number)) is None
-        ):
-            return False
-        track = live.track.copy()
-        step, table = stepper.feed(track, chunk)
-        if step != ledger.position or len(table) != 1:
-            return False
-        span = Span(span.start, end, span.first_row, chunk.values[-1].tobytes())
-        add_rows(page.sums, page.quality, at, table, 1.0)
-        live.track, coverage.recent = track, (*coverage.recent[:-1], span)
-        if timezone is not None:
-            page.timezone, page.zoned_at = timezone, end
-        return True
 
     def take(self, order: Order, shelf: Shelf, chunk: Chunk, timezone: str | None) -> Verdict:
         verdict = Verdict()

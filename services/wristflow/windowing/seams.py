@@ -31,10 +31,14 @@ _NARROW, _WIDEST = -8, 12
 _FULL_ROWS, _MOST_ROWS = 512, 4_096
 
 
+LeadIns = tuple[tuple[float, int], ...]
+"""For each gap whose lead-in is still being kept: until when, and its rank. The widest is first."""
+
+
 class Block(msgspec.Struct, array_like=True, gc=False):
     track: FloatArray
-    keep_until: float
-    rank: int
+    lead_ins: LeadIns = ()
+    rank: int = _NARROW
     """The logarithm of the widest gap that it serves. The lowest goes first when room is short."""
     held: tuple[Held, ...] = ()
 
@@ -57,11 +61,14 @@ class Recorder(msgspec.Struct, array_like=True, gc=False):
     """Where feeding in order stands."""
 
     track: FloatArray = msgspec.field(default_factory=start_track)
-    keep_until: float = -math.inf
-    rank: int = _NARROW
+    lead_ins: LeadIns = ()
     usual_step_s: float = math.inf
     block: Block | None = None
     """Still being filled."""
+
+    @property
+    def keep_until(self) -> float:
+        return max(self.lead_ins, default=(-math.inf,))[0]
 
 
 class Seams(msgspec.Struct, array_like=True, gc=False):
@@ -110,12 +117,12 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
         for entry in chain:
             shelf.put(b"s%d" % entry.serial, None)
         # With its block gone, the piece gets a filter of its own.
-        first = blocks[0] if blocks else Block(start_track(), -math.inf, _NARROW)
+        first = blocks[0] if blocks else Block(start_track())
         chunks = [chunk for block in blocks for chunk in block.chunks]
         track = first.track.copy()
         old = [stepper.feed(track, part) for part in _merged(chunks)]
         is_live = bool(chunks) and track[END] == self.live.track[END]
-        recorder = Recorder(first.track.copy(), first.keep_until, first.rank)
+        recorder = Recorder(first.track.copy(), first.lead_ins)
         new = []
         for part in _merged([*chunks, piece]):
             new += self._record(shelf, stepper, recorder, part, keeps_all)
@@ -124,7 +131,7 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
             return old, new
         self._seal(shelf, recorder)
         if (rest_s := hole_end - recorder.track[END]) > MAX_JITTER_S:
-            self._shelve(shelf, Block(recorder.track, recorder.keep_until, _rank(rest_s)), hole_end)
+            self._shelve(shelf, Block(recorder.track, recorder.lead_ins, _rank(rest_s)), hole_end)
         return old, new
 
     def trim(self, shelf: Shelf, before: float, most_bytes: int) -> bool:
@@ -162,22 +169,21 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
     def _record(
         self, shelf: Shelf, stepper: Stepper, recorder: Recorder, piece: Samples, keeps_all: bool
     ) -> list[Run]:
-        gap_s, resumes_at = self._last_gap(recorder, piece)
-        if recorder.keep_until <= piece.start:
-            recorder.rank = _NARROW
-        if gap_s:
-            recorder.keep_until = resumes_at + MEMORY_S
-            recorder.rank = max(recorder.rank, _rank(gap_s))
+        lead_ins = [each for each in recorder.lead_ins if each[0] > piece.start]
+        gaps, recorder.usual_step_s = self.gaps(recorder, piece)
+        for gap_s, resumes_at in gaps:
+            wider = [each for each in lead_ins if each[1] > _rank(gap_s)]
+            lead_ins = [*wider, (resumes_at + MEMORY_S, _rank(gap_s))]
+        recorder.lead_ins = tuple(lead_ins)
         rows = len(piece.values)
         kept = rows if keeps_all else _rows_before(piece, recorder.keep_until)
         tables = []
         for at in range(0, kept, _MOST_ROWS):
             part = piece.rows(at, min(at + _MOST_ROWS, kept)).copy()
-            block = recorder.block or Block(recorder.track.copy(), recorder.keep_until, _NARROW)
+            block = recorder.block or Block(recorder.track.copy(), recorder.lead_ins)
             held = (*block.held, Held(part))
-            recorder.block = Block(
-                block.track, block.keep_until, max(block.rank, recorder.rank), held
-            )
+            rank = max([block.rank, *(rank for until, rank in lead_ins if until > part.start)])
+            recorder.block = Block(block.track, block.lead_ins, rank, held)
             tables.append(stepper.feed(recorder.track, part))
             if sum(len(each.chunk.values) + 4 for each in held) >= _FULL_ROWS:
                 self._seal(shelf, recorder)
@@ -186,24 +192,27 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
             tables.append(stepper.feed(recorder.track, piece.rows(kept) if kept else piece))
         return tables
 
-    def _last_gap(self, recorder: Recorder, piece: Samples) -> tuple[float, float]:
-        """The widest gap before or in the piece that may yet be filled, and the end of the last."""
-        gap_s = piece.start - recorder.track[END]
+    def gaps(self, recorder: Recorder, piece: Samples) -> tuple[list[tuple[float, float]], float]:
+        """The gaps that may yet be filled, each as its width and its end, and the usual step now.
+
+        One lies before the piece. Those within it count as one.
+        """
+        gap_s, usual_s = piece.start - recorder.track[END], recorder.usual_step_s
         if isinstance(piece, Regular):
             least_s = piece.step_s / 2 if self.watches_narrow else max(piece.step_s / 2, NARROW_S)
             gap_s = first_sample(piece) / piece.rate_hz - recorder.track[END]
-            return (gap_s if gap_s > least_s else 0.0), piece.start
-        steps = len(piece.times) - 1
-        usual_s = (piece.end - piece.start) / steps if steps > 1 else recorder.usual_step_s
-        recorder.usual_step_s = usual_s if steps > 1 else min(gap_s, 1.25 * usual_s)
+            return [(gap_s, piece.start)] if gap_s > least_s else [], usual_s
+        if (steps := len(piece.times) - 1) > 1:
+            usual_s = (piece.end - piece.start) / steps
         least_s = min(
             max(1.5 * usual_s, 0 if self.watches_narrow else NARROW_S), widest_gap_s(piece)
         )
+        gaps = [(gap_s, piece.start)] if gap_s > least_s else []
         if steps:
             inner = np.diff(piece.times)
             if len(wide := np.flatnonzero(inner > least_s)):
-                return max(gap_s, float(inner.max())), float(piece.times[wide[-1] + 1])
-        return (gap_s if gap_s > least_s else 0.0), piece.start
+                gaps.append((float(inner.max()), float(piece.times[wide[-1] + 1])))
+        return gaps, usual_s if steps > 1 else min(gap_s, 1.25 * usual_s)
 
     def _seal(self, shelf: Shelf, recorder: Recorder) -> None:
         if recorder.block is not None:
