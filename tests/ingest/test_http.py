@@ -74,7 +74,7 @@ def test_kafka_has_what_got_a_200_in_every_form(ingest, shared):
     lines = b"\n".join(as_bytes(even("forms", T0 + at)) for at in (1, 2))
     binary = encode_binary("forms", signal(1, start=T0 + 3))
     answers = [
-        ask(ingest, SAMPLES, even("forms")),
+        ask(ingest, SAMPLES, even("forms", timezone="Europe/Madrid")),
         ask(ingest, SAMPLES, gzip.compress(lines), headers={"Content-Encoding": "gzip"}),
         ask(ingest, SAMPLES, binary),
     ]
@@ -84,6 +84,8 @@ def test_kafka_has_what_got_a_200_in_every_form(ingest, shared):
         (200, 1),
     ]
     assert [each.body.start - T0 for each in arrived(shared)["forms"]] == [0, 1, 2, 3]
+    zones = [each.timezone for each in arrived(shared)["forms"]]
+    assert zones == ["Europe/Madrid", "Asia/Tokyo", "Asia/Tokyo", "Asia/Tokyo"]
 
 
 def test_bad_messages_are_named_and_good_ones_kept_and_no_location_is(ingest, shared):

@@ -49,7 +49,8 @@ def test_both_shapes_arrive_and_nothing_else_does(workers, cluster, mosquitto, t
     enrol(cluster, "phone-1", "Europe/Madrid")
     marker = Forgotten(type="forgotten", device_id="gone").encode()
     produce(cluster, cluster.topics.tokens, [(b"gone", marker)])
-    running = bridge(workers, cluster, mosquitto, topic, "--log-level", "debug")
+    flags = "--log-level", "debug", "--timezone", "Asia/Tokyo"
+    running = bridge(workers, cluster, mosquitto, topic, *flags)
     later = float(int(time.time()) + 1)
     with mosquitto.phone(f"{topic}/a") as publish:
         publish(push(LOCATION, wrist(0)))
@@ -62,7 +63,7 @@ def test_both_shapes_arrive_and_nothing_else_does(workers, cluster, mosquitto, t
     assert [(each.timezone, each.body.start) for each in records["phone-1"]] == [
         ("Europe/Madrid", T0)
     ]
-    assert [len(each.body.values) for each in records["w1"]] == [2]
+    assert [(each.timezone, len(each.body.values)) for each in records["w1"]] == [("Asia/Tokyo", 2)]
     assert times_in(records["gone"]).tolist() == [later]
     letters = messages(cluster, cluster.topics.dead_letters)
     assert sorted((each["reason"], each["value_base64"]) for each in letters) == [

@@ -113,14 +113,15 @@ def test_fields_that_are_not_ours_are_left_behind(message):
 
 
 def test_a_token_names_the_device_and_the_zone_where_a_message_does_not():
+    zones = {"a": "Europe/Madrid"}
     batch = [even(None), even("a", timezone="Asia/Tokyo"), even("b")]
-    records, refused, _ = sent(batch, only_device="a", timezone="Europe/Madrid")
+    records, refused, _ = sent(batch, only_device="a", timezone_of=zones.get)
     assert [(each.device_id, each.timezone) for each in records] == [
         ("a", "Europe/Madrid"),
         ("a", "Asia/Tokyo"),
     ]
     assert refused == [(2, "not_allowed")]
-    [record], refused, _ = sent(b"".join(BINARY), only_device="a", timezone="Europe/Madrid")
+    [record], refused, _ = sent(b"".join(BINARY), only_device="a", timezone_of=zones.get)
     assert (record.timezone, record.body.values.tolist()) == ("Europe/Madrid", [[0.1, 0, 0.98]] * 2)
     assert refused == [(1, "not_allowed")]
 

@@ -22,7 +22,7 @@ Timezone = Annotated[
     str | None,
     typer.Option(
         callback=lambda name: name and check_timezone(name),
-        help="For senders that cannot name one, unless their device was enrolled with its own.",
+        help="For data that names none, unless their device was enrolled with its own.",
     ),
 ]
 

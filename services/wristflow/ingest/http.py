@@ -145,15 +145,15 @@ class Ingest:
                 timezone = check_timezone(named)
             except Refusal as refusal:
                 raise TurnedAway(400, "bad_query", refusal.detail) from None
-        if not is_push:
-            return lambda body: native.translate(body, time.time(), device_id, timezone)
-        sensor = request.query.get("sensor", "watch").strip().lower()
-        if sensor not in ("watch", "phone"):
-            raise TurnedAway(400, "bad_query", f"sensor is {quoted(sensor)}; use watch or phone")
 
         def timezone_of(device_id: str) -> str | None:
             return timezone or self._link.tokens.timezone_of(device_id) or self._settings.timezone
 
+        if not is_push:
+            return lambda body: native.translate(body, time.time(), device_id, timezone_of)
+        sensor = request.query.get("sensor", "watch").strip().lower()
+        if sensor not in ("watch", "phone"):
+            raise TurnedAway(400, "bad_query", f"sensor is {quoted(sensor)}; use watch or phone")
         return lambda body: self._pushes.translate(
             body, "phone" if sensor == "phone" else "watch", time.time(), timezone_of, device_id
         )

@@ -290,7 +290,7 @@ class MqttBridge:
     def _translate(self, body: bytes) -> Translation:
         if is_push(body):
             return self._pushes.translate(body, self._settings.sensor, time.time(), self._zone_of)
-        return native.translate(body, time.time())
+        return native.translate(body, time.time(), timezone_of=self._zone_of)
 
     def _zone_of(self, device_id: str) -> str | None:
         return self._link.tokens.timezone_of(device_id) or self._settings.timezone

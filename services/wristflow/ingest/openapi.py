@@ -88,7 +88,9 @@ def _post(name: str, summary: str, content: Json, parameters: list[Json], **more
     responses |= {
         status: {"description": text} | answer | retry for status, text in _DELAYS.items()
     }
-    zone = _query("timezone", "An IANA name for data that has none. Default: the enrolled one.")
+    zone = _query(
+        "timezone", "An IANA name for data that has none. Default: the device's, or --timezone."
+    )
     operation = {
         "operationId": name,
         "summary": summary,

@@ -1,5 +1,6 @@
 """Our own forms, checked as the workers check them, and stripped of all other fields."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -33,18 +34,20 @@ _OurFields = msgspec.defstruct(
 _read_our_fields = msgspec.json.Decoder(_OurFields).decode
 _UNREADABLE = (msgspec.MsgspecError, UnicodeError, RecursionError)
 
+ZoneOf = Callable[[str], str | None]
+
 
 def translate(
-    body: bytes, now: float, only_device: str | None = None, timezone: str | None = None
+    body: bytes, now: float, only_device: str | None = None, timezone_of: ZoneOf = lambda _: None
 ) -> Translation:
     """`only_device` is the one that the sender may write. Messages may then leave its id out.
 
-    `timezone` goes on messages that name none. A body that cannot be split raises `Refusal`.
+    A message that names no zone gets its device's. A body that cannot be split raises `Refusal`.
     """
     translation = Translation()
     for index, message in enumerate(messages_in(body)):
         try:
-            translation.accepted.append(_accept(message, now, only_device, timezone))
+            translation.accepted.append(_accept(message, now, only_device, timezone_of))
         except Refusal as refusal:
             device_id = only_device or _device_named_in(message)
             translation.refused.append(Refused(index, device_id, refusal.with_traceback(None)))
@@ -57,9 +60,9 @@ def warm_up() -> None:
     translate(encode_binary("w", Regular(1e9, 30, np.ones((1, 3)))), 1e9)
 
 
-def _accept(message: bytes, now: float, only_device: str | None, timezone: str | None) -> Accepted:
+def _accept(message: bytes, now: float, only_device: str | None, timezone_of: ZoneOf) -> Accepted:
     is_binary = message.startswith(MAGIC)
-    fields = None if is_binary else _our_fields(message, only_device, timezone)
+    fields = None if is_binary else _our_fields(message, only_device)
     encoded = None if fields is None else msgspec.json.encode(fields)
     record = decode_sample(None, encoded or message, now)
     if only_device not in (None, record.device_id):
@@ -76,15 +79,19 @@ def _accept(message: bytes, now: float, only_device: str | None, timezone: str |
                 "an operator runs `wristflow forget`",
             )
         return Accepted(record, encode_control(record.device_id, record.body))
+    timezone = None if record.timezone else timezone_of(record.device_id)
     if is_binary:
-        encoded = _with_zone(message, timezone) if timezone and not record.timezone else message
+        encoded = _with_zone(message, timezone) if timezone else message
     elif any(getattr(fields, name, None) for name in _NOT_OF_THE_FORM[type(record.body)]):
         encoded = None
+    elif timezone and fields is not None:
+        fields.timezone = timezone
+        encoded = msgspec.json.encode(fields)
     record.timezone = record.timezone or timezone
     return Accepted(record, encoded)
 
 
-def _our_fields(message: bytes, device_id: str | None, timezone: str | None) -> Any:
+def _our_fields(message: bytes, device_id: str | None) -> Any:
     """None for what is not strict JSON: the decoder then explains it, or reads it all the same."""
     try:
         fields: Any = _read_our_fields(message)
@@ -92,8 +99,6 @@ def _our_fields(message: bytes, device_id: str | None, timezone: str | None) -> 
         return None
     if device_id and fields.device_id in (_ABSENT, _NULL):
         fields.device_id = device_id
-    if timezone and fields.timezone in (_ABSENT, _NULL):
-        fields.timezone = timezone
     return fields
 
 
