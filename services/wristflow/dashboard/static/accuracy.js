@@ -51,7 +51,7 @@ export async function accuracyPage({ model: identity }) {
       "p.aside",
       "A window is scored if one label of the diary covers more than half of it. ",
       agreement.unknown_windows > 0 &&
-        `${counted(agreement.unknown_windows, "window")} had no label, and count as ` +
+        `The model gave no label for ${counted(agreement.unknown_windows, "window")}, counted as ` +
           `${agreement.classes.length === 2 ? words(agreement.classes[1]).toLowerCase() : "wrong"}. `,
       rule && "The clock rule says Monday to Friday, 09:00 to 18:00, and needs no band. ",
       "If the model was trained on these people, the figures flatter it: use ",

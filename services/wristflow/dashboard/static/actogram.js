@@ -96,11 +96,6 @@ export const actogramLegend = (days, model) =>
   parts.legend(
     model,
     days.flatMap((day) => day.cells),
-    h(
-      "li",
-      h("span.ramp", { "aria-hidden": "true" }),
-      `Probability${model.focus ? ` of ${words(model.focus).toLowerCase()}` : ""}, 0 to 100%`,
-    ),
     days.some((day) => day.movement) && h("li", parts.swatch("ink"), "Movement each minute"),
     days.some((day) => day.diary.length) && h("li", parts.swatch("entry hue-0"), "Diary"),
   );
@@ -113,18 +108,15 @@ function cellOf(id, day, cell, model, isTabStop) {
     : day.cells.some((other) => other.repeated && overlaps(other))
       ? " upper"
       : "";
-  // Of X and not_X, every cell is shaded by X, so that the shade runs on across the threshold.
-  const isRest = parts.paint(cell.label, model) === "rest";
-  const share = cell.probability === null ? null : isRest ? 1 - cell.probability : cell.probability;
-  const shadedBy = words(isRest ? model.focus : cell.label).toLowerCase();
+  const { look, style, told } = parts.shading(cell, model);
   const title =
     `${wallClock(cell.from_minute)}–${wallClock(cell.to_minute)}` +
     `${cell.repeated ? " (after the clocks went back)" : ""}: ${parts.describe(cell)}` +
     `${cell.windows > 1 ? `, commonest of ${cell.windows} windows` : ""}` +
-    `${share === null ? "" : `. Probability of ${shadedBy}: ${format.chance(share)}`}`;
+    told;
   return h("a.mark", {
-    class: parts.lookOf(cell, model) + half + (share === null ? "" : " shaded"),
-    style: `${parts.acrossDay(cell.from_minute, cell.to_minute, "var(--seam)")};--share:${share ?? 0}`,
+    class: look + half,
+    style: `${parts.acrossDay(cell.from_minute, cell.to_minute, "var(--seam)")};${style}`,
     href: windowUrl(id, cell.window_start),
     title,
     "aria-label": title,

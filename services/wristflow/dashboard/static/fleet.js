@@ -126,9 +126,10 @@ function row(device, { model, now }) {
       h(
         ".strip",
         { class: device.status === "silent" && "stale", role: "img", "aria-label": told },
-        recent.map((window, index) =>
-          h("span.mark", { class: parts.lookOf(window, model) + parts.afterGap(recent, index) }),
-        ),
+        recent.map((window, index) => {
+          const { look, style } = parts.shading(window, model);
+          return h("span.mark", { class: look + parts.afterGap(recent, index), style });
+        }),
       ),
     ),
     h(

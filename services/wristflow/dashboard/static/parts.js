@@ -2,7 +2,7 @@
 
 import { windowUrl } from "./api.js";
 import { h } from "./dom.js";
-import { count, counted, percent, shortDate, span, words } from "./format.js";
+import { chance, count, counted, percent, shortDate, span, words } from "./format.js";
 
 const HUES = 8;
 export const STATUS_NAMES = {
@@ -21,6 +21,24 @@ export function paint(label, model) {
 
 export const lookOf = (result, model) =>
   (result.reason ?? paint(result.label, model)) + (result.final === false ? " provisional" : "");
+
+/** A window's class, style and words. Of X and not_X, X shades all, across the threshold. */
+export function shading(window, model) {
+  const look = lookOf(window, model);
+  if (window.probability === null) return { look, style: "", told: "" };
+  const isRest = paint(window.label, model) === "rest";
+  const share = isRest ? 1 - window.probability : window.probability;
+  const shadedBy = words(isRest ? model.focus : window.label).toLowerCase();
+  const told = `. Probability of ${shadedBy}: ${chance(share)}`;
+  return { look: `${look} shaded`, style: `--share:${share}`, told };
+}
+
+const shadeLegend = ({ focus }) =>
+  h(
+    "li",
+    h("span.ramp", { "aria-hidden": "true" }),
+    `Probability${focus ? ` of ${words(focus).toLowerCase()}` : ""}, 0 to 100%`,
+  );
 
 export const nameOf = (result) =>
   result.reason ? STATUS_NAMES[result.reason] : words(result.label);
@@ -66,6 +84,7 @@ export function legend(model, results, ...more) {
     [...labels].map((label) => entry(paint(label, model), words(label))),
     ["not_worn", "low_coverage"].map((reason) => entry(reason, STATUS_NAMES[reason])),
     entry("hue-0 provisional", "Provisional"),
+    shadeLegend(model),
     more,
   );
 }
@@ -77,9 +96,11 @@ export function windowLinks(id, windows, zone, model, current) {
     ".strip.tall",
     { "data-arrows": true, "data-row": true, role: "group", "aria-label": "Windows, oldest first" },
     windows.map((window, index) => {
-      const title = `${shortDate(window.window_start, zone)} ${span(window, zone)}: ${describe(window)}`;
+      const { look, style, told } = shading(window, model);
+      const title = `${shortDate(window.window_start, zone)} ${span(window, zone)}: ${describe(window)}${told}`;
       return h("a.mark", {
-        class: lookOf(window, model) + afterGap(windows, index),
+        class: look + afterGap(windows, index),
+        style,
         href: windowUrl(id, window.window_start),
         title,
         "aria-label": title,
