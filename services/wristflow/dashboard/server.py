@@ -1,6 +1,5 @@
 """Runs the feed and the web server together."""
 
-import gc
 from collections.abc import Callable
 
 from wristflow.dashboard.api.access import DashboardAccess
@@ -8,6 +7,7 @@ from wristflow.dashboard.api.app import make_app
 from wristflow.dashboard.feed import ResultFeed
 from wristflow.dashboard.service import DashboardService
 from wristflow.runtime.http import listening
+from wristflow.runtime.memory import keep_memory_level
 
 
 async def serve(
@@ -19,9 +19,7 @@ async def serve(
 ) -> None:
     """Serve until cancelled. `on_listening` gets the page's address."""
     app = make_app(service, access)
-    # A batch makes thousands of short-lived objects. Collecting them often slows a replay.
-    gc.freeze()
-    gc.set_threshold(50_000)
+    keep_memory_level()
     async with listening(app, access.host, port, handler_cancellation=True) as address:
         try:
             on_listening(address)

@@ -8,6 +8,7 @@ from typing import Protocol
 from wristflow.ingest import metrics
 from wristflow.ingest.link import KafkaLink
 from wristflow.runtime import endpoint
+from wristflow.runtime.memory import keep_memory_level
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ async def serve(
 
     served = endpoint.serve(metrics_host, metrics_port, health, way_in.readiness, metrics.REGISTRY)
     log.info("metrics at %s/metrics", served.url)
+    keep_memory_level()
     tasks = [asyncio.create_task(way_in.run()), asyncio.create_task(link.run())]
     try:
         while not (done := [task for task in tasks if task.done()]):
