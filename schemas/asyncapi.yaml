@@ -317,7 +317,7 @@ components:
             - {type: 'null'}
             default: null
             description: An IANA name. It is remembered for the device.
-          rate_hz: {description: 'Samples a second: 5 or more.', maximum: 4000, type: number, minimum: 5}
+          rate_hz: {description: 'Samples a second: 3 or more.', maximum: 4000, type: number, minimum: 3}
           unit:
             default: g
             enum: [g, mg, m/s2]
@@ -734,7 +734,7 @@ components:
           coverage: 1.0
           reason: null
           correction: 0
-          sampled: null
+          sampled: 1.0
           warnings: []
           fingerprint: 1c70c4946df04956
           features: [0.6, 0.2, 0.2, 0.6666666666666666, 0.3333333333333333, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0,
@@ -748,7 +748,11 @@ components:
             - [0.0, 0.0, 1.0]
             - [1.0, 0.0, 0.0]
             weights: [0.3200000000000001, 0.06399999999999999, 0.02823529411764705]
-          epochs: null
+          epochs: [120.0, 300.0, 80.0, 900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0, 120.0, 300.0,
+            80.0, 900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0,
+            120.0, 300.0, 80.0, 900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0, 120.0, 300.0, 80.0,
+            900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0, 120.0,
+            300.0, 80.0, 900.0, 4200.0, 120.0, 300.0, 80.0, 900.0, 4200.0]
     forgotten:
       title: Forgotten
       summary: Tells subscribers to drop all that they hold on a device.
@@ -838,7 +842,7 @@ components:
           coverage: 1.0
           reason: null
           correction: 0
-          sampled: null
+          sampled: 1.0
           warnings: []
           label: office
           probabilities: {office: 0.83, not_office: 0.17}
@@ -855,7 +859,7 @@ components:
           coverage: 0.5
           reason: null
           correction: 0
-          sampled: null
+          sampled: 1.0
           warnings: []
           label: office
           probabilities: {office: 0.83, not_office: 0.17}
@@ -872,7 +876,7 @@ components:
           coverage: 1.0
           reason: null
           correction: 1772452800000000
-          sampled: null
+          sampled: 1.0
           warnings: []
           label: office
           probabilities: {office: 0.83, not_office: 0.17}
@@ -906,7 +910,7 @@ components:
           coverage: 0.16666666666666666
           reason: low_coverage
           correction: 0
-          sampled: null
+          sampled: 0.167
           warnings: []
           label: unknown
           probabilities: {}
