@@ -83,6 +83,7 @@ def test_times_with_no_zone_are_said_to_be_read_as_utc(tmp_path):
         (TEXT.replace("label", "label,Label"), "two columns are named label"),
         (TEXT.replace("at home", "home, mostly"), "line 3 has 5 cells"),
         (TEXT.replace("büro", '"büro'), "line 2: a quote is never closed"),
+        (TEXT.replace("007", '"007'), "line 3: a quote is never closed"),
         (TEXT.replace("03-02T11", "02-30T11"), "line 3: end is '2026-02-30"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
@@ -135,8 +136,21 @@ def test_the_usual_ways_to_write_a_time_of_day(tmp_path, times, together):
         "date,start,end,label\n46083,9:00,13:00,office\n,13:00,17:30,away",
         "Subject,Start Date,Start Time,End Date,End Time,All Day Event,Description\n"
         "Holiday,D,,D,,True,\noffice,D,9:00 AM,D,1:00 PM,False,\naway,D,1:00 PM,D,5:30 PM,False,x",
+        "Subject,Start,End,Location\noffice,D 09:00,D 13:00,Room 2\naway,D 13:00,D 17:30,",
+        "Datum,Uhrzeit,Tätigkeit\nD,9:00-13:00,office\n,13:00 bis 17:30,away",
+        "date,time,activity\nD,9-1pm,office\nD,1pm – 5:30pm,away",
+        "fecha,hora de inicio,fin,actividad\nD,9:00,13:00,office\nD,13:00,17:30,away",
+        "Name,Date,Time in,Time out,Place\nP1,D,9:00,13:00,office\nP1,D,13:00,17:30,away",
+        "id,onset,offset,label\n1,D 09:00,D 13:00,office\n2,D 13:00,D 17:30,away",
+        "start,hours,minutes,label\nD 09:00,4,,office\nD 13:00,4,30,away",
+        "start,duration (mm:ss),label\nD 09:00,240:00,office\nD 13:00,270:00,away",
+        "start,duration_ms,label\nD 09:00,14400000,office\nD 13:00,16200000,away",
+        "date,start,end,label\nD,8:00,12:00 UTC,office\nD,7:00,11:30 EST,away",
+        "start (UTC+2),end (EST),label\nD 10:00,D 7:00,office\nD 14:00,D 11:30,away",
+        "start,end,label,tz_name\nD 8:00,D 12:00,office,Europe/London\nD 15:00,D 19:30,away,3",
+        "Time zone: Asia/Tokyo\nstart,end,label\nD 17:00,D 21:00,office\nD 21:00,1:30am,away",
     ],
-    ids=range(11),
+    ids=range(24),
 )
 def test_diaries_as_people_keep_them(tmp_path, text):
     text = re.sub(r"\bD\b", "2026-03-02", text)
@@ -164,6 +178,7 @@ def test_under_a_date_written_once_the_small_hours_are_the_next_days(tmp_path):
         (["09:00,05:00"], "12-hour clock"),
         (["17:00,22:00", "9:00,5:00"], "line 3: .*12-hour clock"),
         (["9:00,12:00", "1:00,5:00"], "line 3: 1:00 to 5:00"),
+        (["1:00,5:00pm"], "line 2: 1:00 to 5:00pm"),
         (["9:00 IST,10:00 IST"], "line 2: IST names no single time zone"),
     ],
 )
@@ -176,6 +191,21 @@ def test_times_that_could_mean_two_things_are_refused(tmp_path, rows, cause):
 def test_a_duration_whose_unit_is_in_doubt_is_refused(tmp_path):
     with pytest.raises(WristflowError, match="has no unit"):
         diary(tmp_path, "start,duration,label\n2026-03-02 09:00,4,office", "p1.csv")
+
+
+def test_45_00_is_not_taken_for_two_days(tmp_path):
+    with pytest.raises(WristflowError, match="the duration '45:00'"):
+        diary(tmp_path, "start,duration,label\n2026-03-02 09:00,45:00,office", "p1.csv")
+
+
+def test_a_night_that_may_be_an_afternoon_gets_a_note(tmp_path):
+    text = "date,start,end,label\n2026-03-02,1:00,5:00,office"
+    assert "line 2 is taken to be at night" in diary(tmp_path, text, "p1.csv")[1]
+
+
+def test_a_column_of_wearers_under_another_heading_is_not_passed_over(tmp_path):
+    rows, _ = diary(tmp_path, TEXT.replace("person", "name"), "218.csv", recorded={"218", "7"})
+    assert [row[0] for row in rows] == ["218", "7"]
 
 
 def test_a_diary_is_not_given_to_someone_else(tmp_path):
@@ -202,6 +232,17 @@ def test_a_workbook_may_have_a_sheet_for_each_person(tmp_path):
 def calendar(*events):
     body = "".join(f"BEGIN:VEVENT\n{event.replace(' ', chr(10))}\nEND:VEVENT\n" for event in events)
     return f"BEGIN:VCALENDAR\nVERSION:2.0\n{body}END:VCALENDAR\n"
+
+
+def test_a_calendars_own_zone_holds_for_its_events(tmp_path):
+    text = calendar(
+        "SUMMARY:a DTSTART:20260302T080000 DURATION:PT1H",
+        "SUMMARY:b DTSTART:20260328T090000Z DURATION:PT1H RRULE:FREQ=DAILY;COUNT=3 "
+        "EXDATE:20260329T080000Z",
+        "SUMMARY:c DTSTART:20260303T000000 DURATION:P1D X-MICROSOFT-CDO-ALLDAYEVENT:TRUE",
+    ).replace("VERSION:2.0", "VERSION:2.0\nX-WR-TIMEZONE:Europe/London")
+    starts = [unix(f"2026-03-{at}:00Z") for at in ("02T08", "28T09", "30T08")]
+    assert [row[1] for row in diary(tmp_path, text, "p1.ics")[0]] == starts
 
 
 def test_a_calendar_repeats_on_the_wearers_clock_with_its_exceptions(tmp_path):

@@ -1,6 +1,7 @@
 """Numbers that are not acceleration, or not in the unit that they seem to be in."""
 
 import json
+import shutil
 import zipfile
 
 import numpy as np
@@ -11,6 +12,8 @@ from tests.support.recordings import START, lines, read, signal, spelled, write
 from wristflow.errors import WristflowError
 from wristflow.offline.devices import find_devices
 from wristflow.recordings import ReadOptions
+from wristflow.recordings.folders import WearerFile
+from wristflow.recordings.joining import open_joined
 
 HEADER = "time,x,y,z"
 TURNING = VALUES - VALUES.mean(axis=0)
@@ -33,6 +36,8 @@ def path(tmp_path):
         (["Hora,Evento,Luz,Atividade"], "'Atividade'.*one-axis"),
         (["time,heart rate,steps,light"], "'heart rate', 'steps', 'light'"),
         (["time,Counts,Steps,Lux"], "'Counts'.*--columns"),
+        (["time,light1,light2,light3"], "'light1'"),
+        (["time,x_sd,y_sd,z_sd"], "summary data"),
         (["Actical List Export File"], "an Actical"),
         (["Actiware Export File", "Time,Activity,Marker,White Light"], "an Actiwatch"),
         (["MotionWare 1.2"], "a MotionWatch"),
@@ -91,12 +96,106 @@ def test_gravity_is_evidence_enough(path, top):
         ("p1.csv", HEADER, np.rint(VALUES * 750), "not 1 g.*--unit"),
         ("p1.csv", HEADER, np.rint(VALUES * 102 + 560), "not 1 g.*--unit"),
         ("p1.csv", HEADER, np.rint(VALUES * 410 + 2_400), "not 1 g.*--unit"),
+        ("RotationRate.csv", HEADER, TURNING, "gyroscope"),
+        ("p1.csv", "time,ch1,ch2,ch3", TURNING, "no gravity"),
+        ("p1.csv", "", np.c_[TURNING, VALUES], "no gravity"),
+        ("p1.csv", "time,x (g),y (g),z (g)", VALUES * 0.45, "not 1 g.*--unit"),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_other_sensors_and_unknown_units_are_refused(tmp_path, name, header, values, cause):
     with pytest.raises(WristflowError, match=cause):
         read(write(tmp_path / name, header, lines(TIMES, values)))
+
+
+def test_a_unit_in_the_rows_gives_a_gyroscope_away(path):
+    with pytest.raises(WristflowError, match="gyroscope"):
+        read(write(path, "time,x,y,z,unit", [f"{row},rad/s" for row in lines(TIMES, TURNING)]))
+
+
+@pytest.mark.parametrize(("heading", "scale"), [("vm", 1), ("vector magnitude (mg)", 1_000)])
+def test_a_magnitude_in_g_is_not_counts(path, heading, scale):
+    minutes = START + 60 * np.arange(len(VALUES))
+    magnitudes = np.linalg.norm(VALUES, axis=1, keepdims=True) * scale
+    with pytest.raises(WristflowError, match="not ActiGraph counts"):
+        read(write(path, f"time,{heading}", lines(minutes, magnitudes)))
+
+
+@pytest.mark.parametrize("first", [1, 9.80665])
+def test_a_unit_that_changes_within_a_file_is_said(path, first):
+    times, values = signal(120)
+    assert "unit changes" not in read(write(path, HEADER, lines(times, values * first))).said
+    scale = np.where(times < START + 90, first, 9.80665 / first)[:, None]
+    assert "unit changes" in read(write(path, HEADER, lines(times, values * scale))).said
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "zone"),
+    [
+        ("time (UTC+1),x,y,z", "", "Etc/GMT-1"),
+        ("time [Europe/Berlin],x,y,z", "", "Europe/Berlin"),
+        ("time,x,y,z,utc_offset", ",+01:00", "Etc/GMT-1"),
+        ("time,x,y,z,tz_name", ",Europe/Berlin", "Europe/Berlin"),
+    ],
+)
+def test_a_zone_in_a_heading_or_a_column_is_used(path, header, cell, zone):
+    got = read(write(path, header, [row + cell for row in lines(TIMES + 3600, VALUES)]))
+    got.assert_is(TIMES, VALUES)
+    assert got.recording.timezone == zone
+
+
+def test_a_column_that_says_utc_is_not_overruled_by_the_wearers_zone(path):
+    write(path, "time,x,y,z,timezone", [f"{row},UTC" for row in lines(TIMES, VALUES)])
+    read(path, timezone="Asia/Tokyo").assert_is(TIMES, VALUES)
+
+
+def by_turns(path, heading, other, own):
+    """Each moment has a still device's row, and then one of VALUES."""
+    pairs = zip(lines(TIMES, GRAVITY), lines(TIMES, VALUES), strict=True)
+    return write(path, f"{HEADER},{heading}", *([f"{a},{other}", f"{b},{own}"] for a, b in pairs))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("source", "iPhone", "Apple Watch"), ("device", "phone", "watch"), ("type", "gyro", "acc")],
+)
+def test_of_two_sources_in_one_table_the_watchs_acceleration_is_read(path, names):
+    got = read(by_turns(path, *names))
+    got.assert_is(TIMES, VALUES)
+    assert f"{names[2]} is read" in got.said
+
+
+@pytest.mark.parametrize("names", [("id", "1", "2"), ("who", "a", "b"), ("device", "acc1", "acc2")])
+def test_two_wearers_rows_are_never_mixed(path, names):
+    with pytest.raises(WristflowError, match=r"several wearers.*--device"):
+        read(by_turns(path, *names))
+    read(path, device=names[2]).assert_is(TIMES, VALUES)
+
+
+@pytest.mark.parametrize("phone", ["phone_", "phone_acc_"])
+def test_a_watchs_columns_win_over_a_phones(path, phone):
+    header = f"time,{phone}x,{phone}y,{phone}z,watch_x,watch_y,watch_z"
+    got = read(write(path, header, lines(TIMES, np.c_[GRAVITY, VALUES])))
+    got.assert_is(TIMES, VALUES)
+    assert "the watch is read" in got.said
+
+
+@pytest.mark.parametrize(
+    "names", [("phone/acc.csv", "watch/acc.csv"), ("Accelerometer.csv", "watch_accel.csv")]
+)
+def test_a_watchs_file_wins_over_a_phones(tmp_path, names):
+    folder = tmp_path / "wrist-study"
+    files = [
+        write(folder / name, HEADER, lines(TIMES, values))
+        for name, values in zip(names, (GRAVITY, VALUES), strict=True)
+    ]
+    joined = open_joined([WearerFile(file, ReadOptions(device="p1")) for file in files])
+    assert [each.path for each in joined.recordings] == files[1:]
+    assert "the watch is read" in str(joined.notes)
+    write(folder / "pulse.csv", "time,temp,hr,eda", lines(TIMES, VALUES + 40))
+    got = read(shutil.make_archive(tmp_path / "p1", "zip", folder))
+    got.assert_is(TIMES, VALUES)
+    assert "the watch is read" in got.said
 
 
 def test_an_accelerometer_with_a_misleading_name_is_still_read(tmp_path):

@@ -4,6 +4,7 @@ import sqlite3
 import zipfile
 from contextlib import closing
 from decimal import ROUND_HALF_UP, Decimal
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from tests.support.recordings import (
 from wristflow.errors import WristflowError
 from wristflow.recordings import files
 from wristflow.recordings.formats.acttrust import pim_to_counts
+from wristflow.recordings.formats.agd import read_only_address
 
 TIMES, VALUES = signal()
 EPOCHS = START + 10 * np.arange(12)
@@ -313,3 +315,15 @@ def test_phyphox_takes_its_dates_and_pauses_from_the_file_beside(tmp_path, separ
         ),
     )
     read(data).assert_is(np.r_[TIMES[:60], TIMES[60:] + 58], VALUES)
+
+
+def test_an_agd_on_a_network_drive_opens(tmp_path):
+    path = tmp_path / "wave #2, 100%?.agd"
+    with closing(sqlite3.connect(path)) as database:
+        database.execute("CREATE TABLE data (axis1)")
+    # To Linux, //tmp/x is /tmp/x; to Windows, it is the share x on the server tmp.
+    shared = PureWindowsPath(f"/{path}")
+    assert shared.drive.startswith("\\\\")
+    with closing(sqlite3.connect(read_only_address(shared), uri=True)) as database:
+        assert database.execute("SELECT count(*) FROM data").fetchone() == (0,)
+    assert read_only_address(PureWindowsPath(r"C:\a b\p.agd")).startswith("file:///C:/a%20b/p.agd?")

@@ -27,6 +27,31 @@ _DOCUMENT = re.compile(
 )
 
 
+def is_watch(name: str) -> bool:
+    """Whether a file, a column or a cell is named after something on the wrist."""
+    return bool(re.search("watch(?!ing)|wrist", name, re.IGNORECASE))
+
+
+def is_phone(name: str) -> bool:
+    return "phone" in name.lower() and not is_watch(name)
+
+
+def without_phone(names: list[str]) -> list[str]:
+    """Of one wearer's files, those that are not a phone's, if any is a watch's."""
+    parts = {name: set(name.split("/")) for name in names}
+    # A folder that holds them all, such as wrist-study, says nothing of any.
+    shared = set.intersection(*parts.values()) if names else set()
+    shared -= {PurePosixPath(name).name for name in names}
+    own = {name: " ".join(parts[name] - shared) for name in names}
+    if not any(map(is_watch, own.values())):
+        return names
+    return [
+        name
+        for name, text in own.items()
+        if is_watch(text) or not (is_phone(text) or sensor_key(name) in PHONE_SENSORS)
+    ]
+
+
 def is_document(name: str) -> bool:
     """Whether a file in a folder or archive is plainly no recording."""
     return bool(_DOCUMENT.search(name))

@@ -16,6 +16,7 @@ import numpy as np
 
 from wristflow.errors import WristflowError
 from wristflow.recordings.calibration import Calibration, calibrate_gravity
+from wristflow.recordings.exports import without_phone
 from wristflow.recordings.folders import WearerFile, some
 from wristflow.recordings.opening import open_recording
 from wristflow.recordings.options import ReadOptions
@@ -147,6 +148,9 @@ class JoinedRecording:
 
 def open_joined(files: Sequence[WearerFile], on_error: OnError = _raise) -> JoinedRecording | None:
     """None if `on_error` was told of every file."""
+    worn = set(without_phone([file.path.as_posix() for file in files]))
+    phones = [file.path.name for file in files if file.path.as_posix() not in worn]
+    files = [file for file in files if file.path.as_posix() in worn]
     opened = {file: _opened(file.path, file.options) for file in files}
     signals = [each.signal for each in opened.values() if isinstance(each, Recording)]
     # What a short file cannot show, the wearer's others may.
@@ -166,6 +170,8 @@ def open_joined(files: Sequence[WearerFile], on_error: OnError = _raise) -> Join
     if not recordings:
         return None
     joined = JoinedRecording(recordings, on_error)
+    if phones:
+        joined.current.source.note(f"the watch is read, and not the phone's {some(phones)}")
     if empty:
         joined.current.source.note(f"this device's files with no samples: {some(empty)}")
     return joined

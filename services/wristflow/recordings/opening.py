@@ -9,7 +9,13 @@ from pathlib import Path
 from wristflow.errors import WristflowError
 from wristflow.messages.limits import MAX_ID_BYTES
 from wristflow.recordings import zips
-from wristflow.recordings.exports import best_sensors, is_document
+from wristflow.recordings.exports import (
+    WATCH_IS_READ,
+    best_sensors,
+    is_document,
+    is_watch,
+    without_phone,
+)
 from wristflow.recordings.files import InputFile, marked_encoding
 from wristflow.recordings.formats import (
     actilife,
@@ -25,11 +31,12 @@ from wristflow.recordings.formats.one_axis import refuse_one_axis_makers
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.recording import Recording, Signal, naming
 from wristflow.recordings.tabular.columns import FormatHints, find_columns
-from wristflow.recordings.tabular.headings import OtherSensorError, key, sensor_of_file
+from wristflow.recordings.tabular.headings import ZONE_COLUMN, OtherSensorError, key, sensor_of_file
 from wristflow.recordings.tabular.series import read_series
 from wristflow.recordings.tabular.sheet import Sheet, TextSheet
 from wristflow.recordings.tabular.views import one_signal
 from wristflow.recordings.time.clock import place_zone
+from wristflow.recordings.time.dates import offset_of
 from wristflow.text import printable
 
 _TEXT_FORMATS = (geneactiv, acttrust, actilife, empatica, sensor_logger, phyphox)
@@ -40,6 +47,7 @@ _NOT_READ = {
     b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
 }
+_BANDS_FILE = re.compile(r"\.(cwa|bin|gt3x|agdc?|avro)(\.gz)?$", re.IGNORECASE)
 _MOST_NESTED = 3
 _MOST_TRIED_MEMBERS = 50
 
@@ -135,13 +143,26 @@ def _in_archive(source: InputFile, options: ReadOptions) -> Opener:
     if len(source.members) >= _MOST_NESTED:
         raise WristflowError(f"archives lie over {_MOST_NESTED} deep in it; unpack it first")
     names = [name for name in names if not is_document(name)]
-    names = best_sensors(names, lambda name: source.inside(name).has_rows()) or names
+    if best := best_sensors(names, lambda name: source.inside(name).has_rows()):
+        # The rest of an app's export is its other sensors, but a band's file may lie beside it.
+        names = best + [
+            name
+            for name in names
+            if name not in best
+            and (is_watch(name) > is_watch(best[0]) or _BANDS_FILE.search(name))
+            and _is_readable(source.inside(name), options)
+        ]
     if 1 < len(names) <= _MOST_TRIED_MEMBERS:
         readable = [name for name in names if _is_readable(source.inside(name), options)]
-        if len(readable) == 1:
-            others = ", ".join(name[:40] for name in names if name not in readable)
-            source.note(f"passed over in the archive, as no recording: {others[:200]}")
-        names = readable
+        if len(readable) > 1:
+            readable = [
+                name for name in readable if _is_readable(source.inside(name), options, opens=True)
+            ] or readable
+        if others := ", ".join(name[:40] for name in names if name not in readable):
+            source.note(f"passed over in the archive, as unreadable: {others[:200]}")
+        names = without_phone(readable)
+        if names != readable:
+            source.note(WATCH_IS_READ)
     if len(names) != 1:
         holds = "several recordings" if names else "no recording that can be read"
         raise WristflowError(f"the archive holds {holds}; unpack it, and pass the folder")
@@ -150,9 +171,12 @@ def _in_archive(source: InputFile, options: ReadOptions) -> Opener:
     return _recognise(source, options)
 
 
-def _is_readable(source: InputFile, options: ReadOptions) -> bool:
+def _is_readable(source: InputFile, options: ReadOptions, opens: bool = False) -> bool:
+    """With `opens`, its first rows must be usable too."""
     with suppress(WristflowError):
-        _recognise(source, options)
+        opener = _recognise(source, options)
+        if opens:
+            opener()
         return True
     return False
 
@@ -193,12 +217,18 @@ def _plain(sheet: Sheet, options: ReadOptions, name: str, stated: dict[str, str]
     for place, heading in enumerate(columns.names):
         if len({row[place] for row in sheet.sample}) == 1:
             stated[key(heading)] = sheet.sample[0][place]
+    zones = [zone for heading, zone in stated.items() if re.fullmatch(ZONE_COLUMN, heading)]
+    named = next(filter(None, map(place_zone, zones)), None)
+    offset = next((zone for zone in zones if offset_of(zone) is not None), "")
     hints = FormatHints(
         name,
         columns,
-        timezone=place_zone(stated.get("timezone") or stated.get("tz", "")),
+        timezone=named,
+        offset_s=offset_of(offset) or None,
+        # A column's offset may change with summer time, which only a place's zone can follow.
+        written_in="" if named or offset_of(offset) else offset,
         on_change=stated.get("onchange", "").lower() in ("true", "1", "yes"),
         # Axivity's exports and the like have no names; a table with names was made on a computer.
         follows_summer_time=any(columns.names),
     )
-    return lambda: read_series(one_signal(sheet, options.device), options, hints)
+    return lambda: read_series(one_signal(sheet, options.device, columns), options, hints)

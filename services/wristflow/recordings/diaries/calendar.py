@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import islice, takewhile
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import icalendar
 from dateutil.rrule import rrulestr
 
 from wristflow.errors import WristflowError
 from wristflow.recordings.tabular.typed_table import TypedRow, clean
+from wristflow.recordings.time.clock import place_zone
 
 _MOST_ROWS = 200_000
 
@@ -29,6 +31,8 @@ def calendar_rows(text: str) -> list[TypedRow]:
         events: list[Any] = [event for each in calendars for event in each.walk("VEVENT")]
         if len(events) != len(lines):
             raise WristflowError("this calendar is cut off or damaged; export it again")
+        for calendar in calendars:
+            _in_its_zone(calendar)
         moved = defaultdict(list)
         for event in events:
             if "RECURRENCE-ID" in event:
@@ -50,9 +54,22 @@ def calendar_rows(text: str) -> list[TypedRow]:
     return rows
 
 
+def _in_its_zone(calendar: Any) -> None:
+    """Google and Apple state one zone for the calendar, in which its events float and repeat."""
+    if name := place_zone(str(calendar.get("X-WR-TIMEZONE", ""))):
+        for event in calendar.walk("VEVENT"):
+            stamps = [event.get(field) for field in ("DTSTART", "DTEND", "RECURRENCE-ID")]
+            for stamp in (*filter(None, stamps), *_listed(event, "EXDATE", "RDATE")):
+                if isinstance(stamp.dt, datetime) and "TZID" not in stamp.params:
+                    zone, moment = ZoneInfo(name), stamp.dt
+                    stamp.dt = (
+                        moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
+                    )
+
+
 def _occurrences(event: Any, moved: list[date]) -> Iterator[dict[str, str]]:
     start, label = event["DTSTART"].dt, clean(str(event.get("SUMMARY", "")))
-    if not isinstance(start, datetime):
+    if not isinstance(start, datetime) or event.get("X-MICROSOFT-CDO-ALLDAYEVENT") == "TRUE":
         yield {"label": label, "all day": "true"}
         return
     end = event["DTEND"].dt if "DTEND" in event else start
@@ -89,7 +106,10 @@ def _repeats(rule: Any, start: datetime) -> Iterator[datetime]:
 
 
 def _dates(event: Any, name: str) -> list[datetime]:
-    found = event.get(name, [])
-    return [
-        each.dt for listed in (found if isinstance(found, list) else [found]) for each in listed.dts
-    ]
+    return [each.dt for each in _listed(event, name)]
+
+
+def _listed(event: Any, *names: str) -> Iterator[Any]:
+    for found in (event.get(name, []) for name in names):
+        for listed in found if isinstance(found, list) else [found]:
+            yield from listed.dts

@@ -12,6 +12,7 @@ from wristflow.recordings.files import InputFile
 from wristflow.recordings.folders import TABLE_ENDINGS, some
 from wristflow.recordings.options import ReadOptions
 from wristflow.recordings.recording import naming
+from wristflow.recordings.tabular.headings import WEARER, ZONE_COLUMN
 from wristflow.recordings.tabular.typed_table import (
     TypedRow,
     TypedTable,
@@ -19,30 +20,34 @@ from wristflow.recordings.tabular.typed_table import (
     read_tables,
     whole_text,
 )
+from wristflow.recordings.time.moments import time_of_day
 
 DIARY_ENDINGS = (*TABLE_ENDINGS, ".ics")
 
-_STARTS, _ENDS = (
-    "start|begin|beginn|from|von|onset|started",
-    "end|stop|finish|to|until|ende|bis|ended",
-)
+_STARTS = "start|begin|beginn|beginnt|from|von|onset|started|inicio|início|début|debut|inizio"
+_ENDS = "end|stop|finish|to|until|ende|endet|bis|ended|finished|fin|fim|fine"
+_TIMES = "(time|datetime|timestamp|ts|dt|at|um|zeit)?(utc|gmt|local)?"
 _HEADINGS = {
     # A calendar's "subject" is what was done, unless another column says that.
     "label": "label|class|activity|activitytype|activityname|activitylabel|behaviour|behavior|state"
-    "|category|task|summary|title|event|aktivität|tätigkeit|subject|betreff",
-    "person": "person|personid|participant|participantid|subject|subjectid|wearer|wearerid|device"
-    "|deviceid|user|userid|pid|teilnehmer|proband|id",
-    "start date": f"({_STARTS})date|date({_STARTS})",
-    "end date": f"({_ENDS})date|date({_ENDS})",
-    "start": f"({_STARTS})(time|datetime|timestamp|at|zeit)?(utc|local)?|time({_STARTS})|time",
-    "end": f"({_ENDS})(time|datetime|timestamp|at|zeit)?(utc|local)?|time({_ENDS})",
-    "duration": r"(duration|length|dauer)(in)?(m|min\w*|h|hrs?|hours?|s|sec\w*)?"
-    "|minutes|mins?|hours|seconds",
-    "date": "date|datum|day",
-    "timezone": "timezone|tz|zone|zeitzone|utcoffset",
-    "all day": "alldayevent|allday",
+    "|category|task|summary|title|event|aktivität|tätigkeit|actividad|activité|atividade|attività"
+    "|annotation|subject|betreff|status|context|project|location|place|description",
+    "person": f"person|personid|participant|participantid|subject|subjectid|{WEARER.pattern}"
+    "|teilnehmer|proband|participante",
+    "id": "id|recordid|studyid|code|name",
+    "start date": f"({_STARTS})(date|datum|am)|date({_STARTS})",
+    "end date": f"({_ENDS})(date|datum|am)|date({_ENDS})",
+    "start": f"({_STARTS}){_TIMES}|(time|hora|heure)(de)?({_STARTS}|in)|time|times|uhrzeit",
+    "end": f"({_ENDS}){_TIMES}|(time|hora|heure)(de)?({_ENDS}|out)|offset{_TIMES}",
+    "duration": r"(duration|length|dauer)(in)?(m|min\w*|h|hrs?|hours?|s|sec\w*|ms|days?)?"
+    "|hours|minutes|mins?|seconds",
+    "minutes": "minutes|mins?",
+    "date": "date|datum|fecha|data|day",
+    "timezone": rf"{ZONE_COLUMN}|\w*timezone|zone|offset",
+    "all day": "alldayevent|allday|ganztägigesereignis",
 }
-_REQUIRED = (("start", "start date"), ("end", "end date", "duration"), ("label",))
+_REQUIRED = (("start", "start date"), ("label",))
+_RANGE = re.compile(r"(.*?\w\.?) ?(?:[-–—]| to | bis ) ?([^-–—]+)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,9 +97,10 @@ def diary_rows(
             tables = _tables(InputFile(file), options)
             for table in tables:
                 name = f"{file.name} ({table.sheet})" if len(tables) > 1 else file.name
+                table = _with_people(table, recorded)
                 if "person" in table.headings:
                     table = _filled_down(table, "person")
-                table = _timed_rows(table)
+                table = _timed_rows(_with_ends(table))
                 if "person" in table.headings:
                     people = _as_recorded([row.raw("person") for row in table.rows], recorded)
                 else:
@@ -116,7 +122,37 @@ def _tables(source: InputFile, options: ReadOptions) -> list[TypedTable]:
 
         rows = calendar_rows(whole_text(source, options.encoding))
         return [TypedTable(rows, {"start": "start", "end": "end"}, source.notes)]
-    return read_tables(source, _HEADINGS, _REQUIRED, options.encoding)
+    return read_tables(source, _HEADINGS, _REQUIRED, options.encoding, unsaid=["id", "minutes"])
+
+
+def _with_people(table: TypedTable, recorded: Collection[str] | None) -> TypedTable:
+    """A column such as `id` or `name` may be the wearer's, or only the row's."""
+    if "person" in table.headings or "id" not in table.headings:
+        return table
+    cells = [row.raw("id") for row in table.rows if row["id"]]
+    known = [name in (recorded or ()) for name in _as_recorded(cells, recorded)]
+    counts_rows = len(set(cells)) == len(table.rows) > 1 and not all(known)
+    if counts_rows or not (any(known) or (recorded is None and cells)):
+        return table
+    rows = [TypedRow(row.line, {**row.cells, "person": row.raw("id")}) for row in table.rows]
+    table.note(f"reading the column {table.headings['id']!r} as person")
+    return replace(table, rows=rows, headings={**table.headings, "person": table.headings["id"]})
+
+
+def _with_ends(table: TypedTable) -> TypedTable:
+    """Where no column has the end, the start's may hold both times: 9:00-12:30."""
+    if table.headings.keys() & {"end", "end date", "duration"}:
+        return table
+    rows = []
+    for row in table.rows:
+        found = _RANGE.fullmatch(row["start"][:100])
+        # 09:00:00-05:00 after a date is one time, with its offset.
+        if found and time_of_day(found[2]) and (time_of_day(found[1]) or " - " in row["start"]):
+            row = TypedRow(row.line, {**row.cells, "start": found[1], "end": found[2]})
+        rows.append(row)
+    if not any(row["end"] for row in rows):
+        raise WristflowError("it has no column named end; it needs start,end,label")
+    return replace(table, rows=rows, headings={**table.headings, "end": table.headings["start"]})
 
 
 def _filled_down(table: TypedTable, column: str) -> TypedTable:

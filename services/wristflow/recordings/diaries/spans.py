@@ -7,16 +7,17 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
 from wristflow.messages.fields import is_timezone
 from wristflow.recordings.options import ReadOptions
-from wristflow.recordings.tabular.headings import says_utc
+from wristflow.recordings.tabular.headings import stated_zone
 from wristflow.recordings.tabular.numbers import number
 from wristflow.recordings.tabular.typed_table import TypedRow, TypedTable
 from wristflow.recordings.time.clock import SERIAL_AT_1970, offset_at_wall
-from wristflow.recordings.time.dates import DAY_S, stamps_of, written
+from wristflow.recordings.time.dates import DAY_S, offset_of, written
 from wristflow.recordings.time.moments import TypedTimes, offset_of_name, time_of_day
 
 Zone = str | Callable[[float], float] | None
@@ -24,6 +25,13 @@ Zone = str | Callable[[float], float] | None
 
 _HALF_DAY_S = DAY_S // 2
 _UNITS_S = {"minutes": 60, "hours": 3_600, "seconds": 1}
+_MARKS_S = {
+    r"m|mm|min\w*": 60,
+    r"h|hh|hrs?|hours?|std|stunden?": 3_600,
+    r"s|se[ck]\w*": 1,
+    r"ms|millis\w*": 0.001,
+    r"days?": DAY_S,
+}
 _SHARE_OF_DAY = re.compile(r"0[.,]\d{3,}")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")
 """What a spreadsheet adds to a date."""
@@ -63,10 +71,18 @@ def read_spans(
         )
     _pass_midnights(table, people, cells, walls)
     offsets = found.offsets.reshape(walls.shape)
+    if has_end:  # In 9:00 to 17:00 UTC, the zone is that of both.
+        offsets = np.where(
+            np.isnan(offsets) & _share_a_zone(found, cells), offsets[:, ::-1], offsets
+        )
+    everywhere = _zone_of_table(table)
     for place, column in np.argwhere(np.isnan(offsets)):
         row, wall = table.rows[place], float(walls[place, column])
-        name = found.zones[place * len(columns) + column] or row["timezone"]
-        name = name or ("UTC" if says_utc(table.headings.get(columns[column], "")) else "")
+        own = found.zones[place * len(columns) : (place + 1) * len(columns)]
+        name = own[column] or row["timezone"] or next(filter(None, own), "")
+        name = name or stated_zone(table.headings.get(columns[column], "")) or everywhere
+        if not name and "timezone" in table.headings:
+            table.note("a row with no timezone is read in the wearer's")
         try:
             offset = _offset(name, wall, partial(zone_of, people[place]))
         except WristflowError as error:
@@ -80,8 +96,22 @@ def read_spans(
     return np.column_stack([times[:, 0], times[:, 0] + _durations_s(table, times[:, 0])])
 
 
+def _share_a_zone(found: TypedTimes, cells: list[list[_Cell]]) -> NDArray[np.bool_]:
+    """The times of day that name no zone of their own."""
+    unnamed = np.array([zone is None for zone in found.zones]).reshape(len(cells), -1)
+    return np.asarray(unnamed & [[cell.clock is not None for cell in row] for row in cells])
+
+
+def _zone_of_table(table: TypedTable) -> str:
+    """From a title such as `Time zone: Europe/London` or `All times in UTC`."""
+    lines = [line for line in table.title.split("\n") if re.search(r"(?i)zone|\btimes\b", line)]
+    if zone := next(filter(None, map(stated_zone, lines)), ""):
+        table.note(f"times are read in {zone}, as its title says")
+    return zone
+
+
 def _offset(name: str, wall: float, wearers: Callable[[], Zone]) -> float | None:
-    if name and not math.isnan(stated := float(stamps_of(f"2000-01-01 00:00 {name}").offsets[0])):
+    if (stated := offset_of(f"+{name}" if name.isdigit() else name)) is not None:
         return stated
     if "/" in name and is_timezone(name):
         return offset_at_wall(wall, name)
@@ -153,6 +183,9 @@ def _pass_midnights(
             and 0 < walls[place - 1, 0] - walls[place, 0] < _HALF_DAY_S
         )
         for end in rest:
+            # 1:00 to 5pm most likely starts in the afternoon.
+            if start.is_bare and re.search(r"(?i)\d ?p", end.clock or "") and not counts_to_24:
+                in_doubt |= 1 <= hours[place, 0] < min(hours[place, 1] - 12, 7)
             if end.date_from != "own" and walls[place, 1] < walls[place, 0]:
                 walls[place, 1] += DAY_S
                 overnight.append(row.line)
@@ -165,6 +198,12 @@ def _pass_midnights(
                 f"line {row.line}: {typed[:60]} could be on a 12-hour clock, or pass midnight; "
                 "write 17:00 or 5pm for the afternoon, or give each time its date"
             )
+    early = bare[:, 0] & (hours[:, 0] >= 1) & (hours[:, 0] < 6)
+    if not counts_to_24 and bare.all() and early.any():
+        table.note(
+            f"no time in it is after 12:59, so the start on line {table.rows[early.argmax()].line} "
+            "is taken to be at night; write 13:00 or 1pm for the afternoon"
+        )
     if overnight:
         table.note(
             f"rows that end before they start are taken to pass midnight ({len(overnight):,}, "
@@ -172,15 +211,18 @@ def _pass_midnights(
         )
 
 
-def _unit_s(word: str) -> int | None:
-    marks = (r"m|min\w*", r"h|hrs?|hours?|std|stunden?", r"s|se[ck]\w*")
-    found = zip(marks, _UNITS_S.values(), strict=True)
-    return next((unit for mark, unit in found if re.fullmatch(mark, word)), None)
+def _unit_s(word: str) -> float | None:
+    return next((unit for mark, unit in _MARKS_S.items() if re.fullmatch(mark, word)), None)
 
 
-def _duration_s(text: str) -> float:
+def _duration_s(text: str, heading: str) -> float:
     """Of 1:30, 1h30, 90 min or PT1H30M."""
     text = text.lower().removeprefix("pt")
+    if pair := re.fullmatch(r"(\d{1,4}):([0-5]\d)", text):
+        if re.search(r"(?i)(?<![h:])\bm\w*:s", heading):
+            return int(pair[1]) * 60 + int(pair[2])
+        if int(pair[1]) > 24:  # Hours, or minutes?
+            return math.nan
     if clock := re.fullmatch(r"(\d{1,4})(?::| ?h ?)([0-5]\d)(?::([0-5]\d))?", text):
         return int(clock[1]) * 3_600 + int(clock[2]) * 60 + int(clock[3] or 0)
     part = r"(\d{1,9}(?:[.,]\d{1,20})?) ?([a-z]+)\.? ?"
@@ -191,17 +233,20 @@ def _duration_s(text: str) -> float:
 
 def _durations_s(table: TypedTable, starts: FloatArray) -> FloatArray:
     heading, cells = table.headings["duration"], [row["duration"] for row in table.rows]
-    plain, spelled = np.array(list(map(number, cells))), np.array(list(map(_duration_s, cells)))
+    unit_s = next(filter(None, map(_unit_s, re.findall("[a-z]+", heading.lower()))), None)
+    if unit_s == 3_600 and "minutes" in table.headings:
+        cells = [f"{row['duration'] or 0} h {row['minutes'] or 0} min" for row in table.rows]
+    plain = np.array(list(map(number, cells)))
+    spelled = np.array([_duration_s(cell, heading) for cell in cells])
     for place in np.flatnonzero(np.isnan(spelled) & ~(np.abs(plain) < 1e9))[:1]:
         raise WristflowError(
             f"line {table.rows[place].line}: the duration {cells[place][:40]!r} cannot be read; "
-            "write it like 90 min or 1:30"
+            "write it like 90 min or 1:30:00"
         )
-    unit_s = next(filter(None, map(_unit_s, re.findall("[a-z]+", heading.lower()))), None)
     if unit_s is None and np.isfinite(plain).any():
         # In the right unit, one row often ends where another starts.
         meetings = {
-            name: np.isin(np.rint(starts + plain * size), np.rint(starts)).sum()
+            name: np.isin(np.rint(starts + plain * size)[plain * size >= 1], np.rint(starts)).sum()
             for name, size in _UNITS_S.items()
         }
         name = max(meetings, key=lambda name: meetings[name])

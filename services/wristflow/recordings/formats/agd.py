@@ -1,9 +1,12 @@
 """ActiLife's .agd files: counts per epoch in an SQLite database."""
 
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
+from pathlib import PurePath
+from urllib.parse import quote
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +20,15 @@ from wristflow.recordings.time.order import BATCH_ROWS
 
 # ActiGraph's first axis is the vertical one, which its raw files call y.
 _NAMES = ("dataTimestamp", "axis2", "axis1", "axis3")
+
+
+def read_only_address(path: PurePath) -> str:
+    """Immutable, so that SQLite writes no journal beside the user's file.
+
+    `as_uri` would make a network drive's server the URI's host, which SQLite refuses.
+    """
+    place = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{place if place.startswith('/') else f'/{place}'}?mode=ro&immutable=1"
 
 
 class AgdSheet:
@@ -41,8 +53,7 @@ class AgdSheet:
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
             with self.source.unpacked() as path:
-                # Immutable, so that SQLite writes no journal beside the user's file.
-                address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+                address = read_only_address(path.absolute())
                 page = int.from_bytes(self.source.magic[16:18]) or 1
                 extra = path.stat().st_size % page
                 with closing(

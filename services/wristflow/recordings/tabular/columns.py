@@ -1,7 +1,7 @@
 """Which columns hold the time and the axes: by their names, or else by what is in them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
+from wristflow.recordings.exports import WATCH_IS_READ, is_phone, is_watch
 from wristflow.recordings.options import g_per
 from wristflow.recordings.tabular.finding_times import (
     date_columns,
@@ -27,10 +28,10 @@ from wristflow.recordings.tabular.headings import (
     key,
     names_a_time,
     names_acceleration,
-    says_utc,
     sensor_of_columns,
     sensor_of_file,
     stated_unit,
+    stated_zone,
     time_unit,
     words,
 )
@@ -39,7 +40,9 @@ from wristflow.recordings.tabular.sheet import TWO_USES_OF_COMMA, Sheet
 from wristflow.signal.chunks import G_PER_UNIT
 
 _NO_GRAVITY = re.compile(r"\b(linear|lin|user|body)\b")
-_WATCH = re.compile(r"watch|wrist")
+_ANY_NUMBERED = re.compile(
+    r"(|[a-dfvx]|col(umn)?|field|var|val(ue)?s?|data|axis|ac+(el\w*)?|unnamed|spalte|achse|raw)"
+)
 _ACTIGRAPH_THIRD_AXIS = re.compile(r"3rd axis|perpendicular", re.IGNORECASE)
 _SETTINGS = re.compile(r"start|epoch|serial|sampl", re.IGNORECASE)
 _ACTIVITY = re.compile(r"a[ck]?tivi|\bcounts?\b|\b(cpm|zcm|tat)\b", re.IGNORECASE)
@@ -70,9 +73,9 @@ class Columns:
     evidence: Evidence = "names"
 
     @property
-    def is_utc(self) -> bool:
-        """The time's name says so."""
-        return any(says_utc(self.names[at]) for at in self.time if at < len(self.names))
+    def zone(self) -> str:
+        """What the time's name says that it is written in, if anything."""
+        return max((stated_zone(self.heading(at)) for at in self.time), default="")
 
     def heading(self, column: int) -> str:
         return (column < len(self.names) and self.names[column][:60]) or f"column {column + 1}"
@@ -125,6 +128,8 @@ def find_columns(sheet: Sheet, chosen: str | None, unnamed: Columns | None = Non
     else:
         values, is_counts = _named_values(names)
         if values:
+            if is_watch(names[values[0]]) and any(map(is_phone, names)):
+                sheet.source.note(WATCH_IS_READ)
             values, is_counts = _as_filled(sheet, names, values, is_counts)
             time = unix_instead(sheet, names, time, values) or time
         if not time and (values or unnamed is None):
@@ -175,7 +180,12 @@ def _may_be_gauss(name: str) -> bool:
 
 def _refuse_other_sensors(sheet: Sheet, names: list[str], values: tuple[int, ...]) -> None:
     """Bare axes are those of the sensor that the file is named after, unless they hold gravity."""
-    if len(values) < 3 or names_acceleration(sheet.source.name):
+    if len(values) < 3:
+        return
+    units = {cell for cell in sheet.sample[0] if len(cell) > 1}
+    if other := sensor_of_columns([f"[{unit.lower()}]" for unit in units]):
+        raise OtherSensorError(other, "its rows give their unit")
+    if names_acceleration(sheet.source.name):
         return
     sensor, sign = sensor_of_file(sheet.source), "its name or its folder's says so"
     if _may_be_gauss(names[values[0]]):
@@ -184,12 +194,16 @@ def _refuse_other_sensors(sheet: Sheet, names: list[str], values: tuple[int, ...
             raise OtherSensorError("magnetometer", sign)
     if sensor is None:
         return
-    rows = np.array([[number(row[at]) for at in values] for row in sheet.sample])
-    rows = rows[(np.abs(rows) < 1e9).all(axis=1)]
-    sizes = [np.linalg.norm(rows.mean(axis=0))] if len(rows) and sensor != "gravity" else []
     tolerance = 0.05 if sensor == "magnetometer" else 0.1
-    if not any(abs(size * g - 1) < tolerance for size in sizes for g in G_PER_UNIT.values()):
+    if sensor == "gravity" or not _holds_gravity(sheet, values, tolerance):
         raise OtherSensorError(sensor, sign)
+
+
+def _holds_gravity(sheet: Sheet, axes: Sequence[int], tolerance: float = 0.1) -> bool:
+    rows = np.array([[number(row[at]) for at in axes] for row in sheet.sample])
+    rows = rows[(np.abs(rows) < 1e9).all(axis=1)]
+    size = np.linalg.norm(rows.mean(axis=0)) if len(rows) else 0
+    return any(abs(size * g - 1) < tolerance for g in G_PER_UNIT.values())
 
 
 def not_axes(names: list[str]) -> str:
@@ -244,8 +258,12 @@ def _named_values(names: list[str]) -> tuple[tuple[int, ...], bool]:
     ranks = {sensor: _rank(sensor) for sensor, axes in sensors.items() if len(axes) == 3}
     # A phone's total acceleration must not win over a watch's axes in the same table.
     best = [sensor for sensor, rank in ranks.items() if rank == max(ranks.values()) > 0]
-    if not any(map(_WATCH.search, best)):
-        best += [sensor for sensor, rank in ranks.items() if rank > 1 and _WATCH.search(sensor)]
+    watches = {sensor: rank for sensor, rank in ranks.items() if rank and is_watch(sensor)}
+    worn = [sensor for sensor, rank in watches.items() if rank == max(watches.values())]
+    if worn and all(is_phone(sensor) or sensor in worn for sensor in best):
+        best = worn
+    elif not set(worn) & set(best):
+        best += [sensor for sensor in worn if ranks[sensor] > 1]
     if len(best) == 1:
         return tuple(sensors[best[0]][axis] for axis in "xyz"), "count" in best[0]
     if best:
@@ -322,8 +340,12 @@ def _unnamed_values(
             "if they are not, pass --columns"
         )
     # Names that only number the columns, as R's V1, V2 and V3 do, say no more than none.
-    is_numbered = len({re.sub(r"\d", "", name) for name in found[:3]}) == 1
+    stems = {re.sub(r"\d", "", key(name)) for name in found[:3]}
+    is_numbered = len(stems) == 1 and bool(_ANY_NUMBERED.fullmatch(stems.pop()))
     is_numbered |= bool(_ACTIGRAPH_THIRD_AXIS.search(found[2]))
+    # If gravity is in the next three columns only, the first three may be a gyroscope's.
+    if len(free) >= 6 and any(value % 1 for value in sampled_numbers(sheet, free[0])):
+        is_numbered &= _holds_gravity(sheet, free[:3]) or not _holds_gravity(sheet, free[3:6])
     return tuple(free[:3]), False, "order" if is_numbered else "none"
 
 
@@ -340,6 +362,8 @@ class FormatHints:
     start_unix: float | None = None
     offset_s: float | None = None
     timezone: str | None = None
+    written_in: str = ""
+    """UTC, where a column beside the times says so."""
     date_order: str | None = None
     follows_summer_time: bool = False
     """What to assume of the clock if the rows do not show it."""

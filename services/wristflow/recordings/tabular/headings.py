@@ -11,7 +11,14 @@ from wristflow.recordings.options import SECONDS_PER_UNIT
 
 ACCELERATION = r"a|acc|accl|accel|acceleration|accelerometer|gf"
 AXIS = re.compile(rf"({ACCELERATION}|g|m|gyro?|magn?|axis)?([xyz])(acc\w*|axis|val\w*)?")
-WEARER = re.compile(r"(device|subject|person|participant|user|wearer)(id)?")
+WEARER = re.compile(
+    r"(device|subject|person|participant|patient|user|wearer)(id|code|no|number)?|pid"
+)
+ZONE_COLUMN = r"timezone|tz|zeitzone|(time)?zone(name|id)|tz(name|id)|(utc|tz|gmt|timezone)offset"
+_ZONE = re.compile(
+    r"(?i:utc|gmt) ?[-+] ?\d\d?(:?\d\d)?|[A-Z][a-z]+/[A-Z][a-z][\w/-]+"
+    r"|(?<=[(\[])[A-Z]{1,3}[ESD]T(?=[)\]])"
+)
 _TIME = re.compile(
     r"\b(t|ts|time\w*|\w*time|stamp|date|unix\w*|epoch|utc|elapsed|sec|secs|seconds|millis\w*"
     r"|nanos\w*|zeit\w*|tiempo|temps|tempo|tijd)\b"
@@ -24,11 +31,12 @@ _SENSORS_OF_COLUMNS = {
     "orientation": r"orient\w*|angle\w*|euler|quat\w*|roll|pitch|yaw|\[(rad|deg|°)\]",
     "position": r"pos\w*|vel\w*|latitude|longitude",
     "gravity": r"gravity",
+    "summary": r"sd|std|stdev|var|min|max|mims|mad|enmo",
 }
 _SENSORS_OF_FILES = {
-    "gyroscope": r"gyr|(watch)?g[iy]ro(s[ck]op\w*)?",
+    "gyroscope": r"gyr|(watch)?g[iy]ro(s[ck]op\w*)?|rotation(rate)?|angular\w*",
     "magnetometer": r"magn?|(watch)?magnet(o|ic)\w*|compass",
-    "orientation": r"orientation",
+    "orientation": r"orientation|quaternions?|attitude|euler",
 }
 
 
@@ -62,6 +70,14 @@ def says_utc(name: str) -> bool:
     return bool(
         re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?\d)", name.lower()) or name.endswith("UTC")
     )
+
+
+def stated_zone(name: str) -> str:
+    """The zone in a time's heading, as in `time_utc`, `start (UTC+2)` or `end [Europe/London]`."""
+    if says_utc(name):
+        return "UTC"
+    found = _ZONE.search(name[:100])
+    return found[0] if found else ""
 
 
 def stated_unit(name: str) -> str:

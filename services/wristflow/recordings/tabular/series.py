@@ -16,7 +16,7 @@ from wristflow.recordings.tabular.columns import FormatHints, not_axes
 from wristflow.recordings.tabular.numbers import numbers
 from wristflow.recordings.tabular.sheet import Sheet
 from wristflow.recordings.tabular.time_column import TimeColumn
-from wristflow.recordings.tabular.units import choose_unit
+from wristflow.recordings.tabular.units import GRAVITY_REMOVED, changes_unit, choose_unit
 from wristflow.recordings.tabular.views import with_gravity
 from wristflow.recordings.time import order, spacing
 from wristflow.recordings.time.clock import LATEST_TIME
@@ -137,9 +137,20 @@ class _Series:
             or (evidence == "order" and (looks_like_counts or self._is_counts) and _differ(values))
         ):
             raise WristflowError(not_axes([self._hints.columns.heading(at) for at in self._values]))
+        if len(self._values) == 1 and not (self._options.unit or self._options.columns):
+            self._refuse_magnitude_in_g(values)
         if self._is_counts or looks_like_counts:
             return self._counts()
         return self._samples(rate_hz, values)
+
+    def _refuse_magnitude_in_g(self, values: FloatArray) -> None:
+        columns = self._hints.columns
+        is_small = len(values) >= 10 and values.max() < 4 and (values % 1 > 0).mean() > 0.9
+        if not self._hints.to_counts and (columns.unit or is_small):
+            raise WristflowError(
+                f"{columns.name(self._values[0])} looks like a magnitude in {columns.unit or 'g'}, "
+                "not ActiGraph counts; export the three axes, or pass --unit counts if it is counts"
+            )
 
     def _telling_values(self) -> FloatArray:
         """The first rows that are whole and not all zero."""
@@ -235,9 +246,20 @@ class _Series:
         unit = choose_unit(values, rate_hz, self._options.unit, named, evidence, self._note)
         scale = g_per(unit) or 1.0
 
+        has_gravity = GRAVITY_REMOVED not in self._sheet.source.notes and not self._options.unit
+
+        def in_g() -> Iterator[Rows]:
+            for times, stored in self._rows(MAX_STEP_S, 0.0, -_MOST_G / scale, _MOST_G / scale):
+                samples = stored * scale
+                if has_gravity and changes_unit(samples):
+                    self._note(
+                        f"in some of its rows gravity is nowhere near 1 g, as if they were not in "
+                        f"{unit}, so their counts are wrong; split the file where its unit changes"
+                    )
+                yield times, samples
+
         def read() -> Iterator[Chunk]:
-            rows = self._rows(MAX_STEP_S, 0.0, -_MOST_G / scale, _MOST_G / scale)
-            return spacing.sample_chunks(((t, v * scale) for t, v in rows), even, on_change)
+            return spacing.sample_chunks(in_g(), even, on_change)
 
         signal = self._signal(read, unit)
         return replace(

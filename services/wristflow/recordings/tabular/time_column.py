@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -93,10 +94,16 @@ class TimeColumn:
         return float(known[0])
 
     def _zoning(self, wall: float) -> ClockZone:
-        if self._hints.columns.is_utc:
-            self.description += " in UTC, as the column's name says"
+        zone = self._hints.columns.zone or self._hints.written_in
+        if (offset_s := dates.offset_of(zone)) is not None:
+            source = "column's name" if self._hints.columns.zone else "file"
+            self.description += f" in {zone}, as the {source} says"
+            if offset_s:
+                self._hints = replace(self._hints, offset_s=offset_s)
+                self._sheet.source.offsets[wall] = offset_s
             self._absolute()
-            return ClockZone(self.timezone, 0.0)
+            return ClockZone(self.timezone, offset_s)
+        self.timezone = self.timezone or clock.place_zone(zone)
         return self._local_zoning(wall)
 
     def _local_zoning(self, wall: float) -> ClockZone:
@@ -193,9 +200,7 @@ class TimeColumn:
             )
             return
         self.description = "timestamps"
-        if offset_s := np.nan_to_num(
-            dates.stamps_of(f"2000-01-01 00:00 {cells.type.tz}").offsets[0]
-        ):
+        if offset_s := dates.offset_of(cells.type.tz):
             self._sheet.source.offsets[self._earliest(seconds([cells])) + offset_s] = offset_s
         self.timezone = self.timezone or clock.place_zone(cells.type.tz)
         self._absolute()

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from wristflow.errors import WristflowError
 from wristflow.recordings import zips
@@ -16,6 +17,8 @@ from wristflow.recordings.tabular.sheet import SEPARATORS, split
 
 MAX_TABLE_CHARS = 64_000_000
 _MAX_TITLE_LINES = 100
+_END = "\x1a"
+"""No text that is read holds it, so in a cell it shows a quote that is open to the end."""
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u2060\ufeff]")
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -60,6 +63,8 @@ class TypedTable:
     """Of the columns that were asked for, those that it has, as it heads them."""
     notes: list[str]
     sheet: str = ""
+    title: str = ""
+    """The lines above the headings."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -75,22 +80,25 @@ def read_tables(
     headings: Mapping[str, str],
     required: Sequence[Sequence[str]],
     encoding: str | None,
+    unsaid: Sequence[str] = (),
 ) -> list[TypedTable]:
     """The table in a text file, or those on a workbook's sheets.
 
     `headings` gives each column's patterns, best first, with | between. The table starts under the
-    first line that has one column of each group in `required`, in any order or case.
+    first line that has one column of each group in `required`, in any order or case. A note names
+    each column that goes by another heading, but for those in `unsaid`.
     """
+    read = partial(_table, headings=headings, required=required, unsaid=unsaid)
     if source.magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise WristflowError("it is an old or a locked workbook; save it as CSV or .xlsx")
     if not source.magic.startswith(zips.MAGIC):
-        return [_table(whole_text(source, encoding), headings, required, source.notes)]
+        return [read(whole_text(source, encoding), source.notes)]
     from wristflow.recordings.tabular.workbook import sheets_as_text
 
     tables, others = [], {}
     for sheet, text in sheets_as_text(source).items():
         try:
-            tables.append(replace(_table(text, headings, required, []), sheet=sheet))
+            tables.append(replace(read(text, []), sheet=sheet))
         except _NoTableError as error:
             if text.strip(',"\n'):
                 others[sheet] = error
@@ -102,7 +110,11 @@ def read_tables(
 
 
 def _table(
-    text: str, headings: Mapping[str, str], required: Sequence[Sequence[str]], notes: list[str]
+    text: str,
+    notes: list[str],
+    headings: Mapping[str, str],
+    required: Sequence[Sequence[str]],
+    unsaid: Sequence[str],
 ) -> TypedTable:
     lines = text.split("\n")
     start, separator, places = _find_header(lines, headings, required)
@@ -111,16 +123,21 @@ def _table(
     for name, at in places.items():
         if [head.casefold() for head in heads].count(heads[at].casefold()) > 1:
             raise WristflowError(f"two columns are named {name}; rename one")
-    table = TypedTable([], {name: heads[at] for name, at in places.items()}, notes)
+    found = {name: heads[at] for name, at in places.items()}
+    table = TypedTable([], found, notes, title="\n".join(lines[:start]))
     if other := [
-        f"{heads[at]!r} as {name}" for name, at in places.items() if _key(name) not in names[at]
+        f"{heads[at]!r} as {name}"
+        for name, at in places.items()
+        if _key(name) not in names[at] and name not in unsaid
     ]:
         table.note(f"reading the column {', '.join(other)}")
-    body = io.StringIO("\n".join(lines[start + 1 :]))
+    body = io.StringIO("\n".join([*lines[start + 1 :], _END]))
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
     line = start + 2
     try:
         for record in reader:
+            if record == [_END]:
+                break
             if not _is_filler([clean(cell) for cell in record], names):
                 _check_row(line, record, len(names), separator)
                 record += [""] * len(names)
@@ -163,7 +180,8 @@ def _places(names: list[str], headings: Mapping[str, str]) -> dict[str, int]:
             if at not in places.values() and re.fullmatch(pattern, name)
         )
         exact = _key(column)
-        if (at := names.index(exact) if exact in names else next(found, None)) is not None:
+        is_free = exact in names and names.index(exact) not in places.values()
+        if (at := names.index(exact) if is_free else next(found, None)) is not None:
             places[column] = at
     return places
 
@@ -203,5 +221,5 @@ def _check_row(line: int, record: list[str], width: int, separator: str) -> None
             f"put quotes round text that holds {separator!r}"
         )
     for cell in record:
-        if "\n" in cell and cell.partition("\n")[2].count(separator) >= max(width - 1, 1):
+        if _END in cell or cell.partition("\n")[2].count(separator) >= max(width - 1, 1):
             raise WristflowError(f"line {line}: a quote is never closed; remove it")

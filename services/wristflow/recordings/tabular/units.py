@@ -12,7 +12,8 @@ from wristflow.recordings.tabular.columns import Evidence
 from wristflow.signal.chunks import G_PER_UNIT
 
 _AVERAGED_S = 2.0
-_GRAVITY_REMOVED = (
+_GLANCE_STEP, _GLANCE_ROWS = 37, 10
+GRAVITY_REMOVED = (
     "gravity has been removed from this signal; counts are close to the usual ones while the "
     "wrist keeps its tilt and too low when it turns, and models of raw signal will be misled; "
     "export the total acceleration if you can"
@@ -104,6 +105,15 @@ def choose_unit(
     return unit
 
 
+def changes_unit(values: FloatArray) -> bool:
+    """Whether a stretch of samples, now in g, feels a gravity that no wrist does for so long."""
+    glance = values[::_GLANCE_STEP]
+    stretches = glance[: len(glance) // _GLANCE_ROWS * _GLANCE_ROWS].reshape(-1, _GLANCE_ROWS, 3)
+    sizes = np.linalg.norm(stretches, axis=2)
+    # In m/s2 after g, or in g after m/s2. A docked device gives zeros.
+    return bool(((sizes > 5).all(axis=1) | ((sizes > 0.03) & (sizes < 0.2)).all(axis=1)).any())
+
+
 def _lacks_gravity(gravity: _Gravity, known: str | None, is_named: bool) -> bool:
     # In a sprint the swings dwarf gravity, but it is still there in the average.
     if any(0.9 <= gravity.steady * g <= 1.1 for g in G_PER_UNIT.values()):
@@ -111,7 +121,7 @@ def _lacks_gravity(gravity: _Gravity, known: str | None, is_named: bool) -> bool
     if known and gravity.steady * (g_per(known) or 1) >= 0.5:
         return False
     # What is left at rest is the sensor's bias. A magnetometer in gauss shows more than that.
-    bias = 0.7 if known else 0.4 if is_named else 0.15
+    bias = min(0.7, 0.25 / (g_per(known) or 1)) if known else 0.4 if is_named else 0.15
     return gravity.steady < 0.35 * gravity.felt or gravity.felt < bias or gravity.steady < 0.15
 
 
@@ -123,7 +133,7 @@ def _without_gravity(
     note: Callable[[str], None],
 ) -> str:
     if known:
-        note(_GRAVITY_REMOVED)
+        note(GRAVITY_REMOVED)
         return known
     peak = float(np.quantile(np.linalg.norm(values, axis=1), 0.99))
     unit = "g" if peak < 4 else "m/s2" if peak < 60 else "mg"
@@ -132,7 +142,7 @@ def _without_gravity(
             "it holds no gravity, and nothing in it says that it is acceleration and not a "
             "gyroscope's signal; if it is, pass --unit"
         )
-    note(_GRAVITY_REMOVED)
+    note(GRAVITY_REMOVED)
     doubt = "" if evidence == "names" else ", and a gyroscope's signal would look the same"
     note(f"without gravity the unit cannot be measured{doubt}; {unit} is assumed, or pass --unit")
     return unit

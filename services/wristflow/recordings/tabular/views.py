@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.recordings.exports import WATCH_SENSORS, best_sensors, sensor_key
+from wristflow.recordings.exports import WATCH_SENSORS, best_sensors, is_phone, is_watch, sensor_key
 from wristflow.recordings.tabular.columns import Columns, FormatHints, column_names
-from wristflow.recordings.tabular.headings import WEARER, key
+from wristflow.recordings.tabular.finding_times import filled_cells
+from wristflow.recordings.tabular.headings import WEARER, key, names_acceleration, sensor_of_name
 from wristflow.recordings.tabular.numbers import number, numbers
 from wristflow.recordings.tabular.sheet import Sheet
 
@@ -20,27 +21,60 @@ _MOST_VALUES = 10_000
 _MOST_LISTED = 5
 
 
-def one_signal(sheet: Sheet, device: str | None) -> Sheet:
-    """The sheet as it is, or only the accelerometer's rows, of the wearer `device`."""
+def one_signal(sheet: Sheet, device: str | None, columns: Columns) -> Sheet:
+    """The sheet as it is, or only the accelerometer's rows, of the watch of the wearer `device`."""
     for column, name in enumerate(map(key, column_names(sheet))):
-        if WEARER.fullmatch(name) and len(wearers := _values(sheet, column, name)) > 1:
-            if device is None or device not in wearers:
-                raise WristflowError(
-                    f"it holds several wearers ({_listed(wearers)}); pass --device with one of them"
-                )
+        if column in (*columns.time, *columns.values):
+            continue
+        cells = set(filled_cells(sheet, column))
+        is_wearer = WEARER.fullmatch(name) or _tells_rows_apart(sheet, column, name, columns.time)
+        is_sensor = _SENSOR.fullmatch(name) or (cells and all(map(_names_a_source, cells)))
+        if not (is_wearer or is_sensor) or len(found := _values(sheet, column, name)) < 2:
+            continue
+        if device in found:
             sheet = _Chosen(sheet, column, device)
-        elif _SENSOR.fullmatch(name) and len(sensors := _values(sheet, column, name)) > 1:
-            wanted = [sensor for sensor in sensors if "acc" in sensor.lower()]
-            if not wanted:
-                raise WristflowError(
-                    f"it holds several sensors ({_listed(sensors)}); keep the rows of one"
-                )
-            # A watch's before a phone's, and not the linear or the uncalibrated one.
-            worn = [name for name in best_sensors(wanted) if sensor_key(name) in WATCH_SENSORS]
-            chosen = min(worn or wanted, key=len)
-            sheet.source.note(f"of its sensors ({_listed(sensors)}), {chosen[:30]} is read")
+        elif _SENSOR.fullmatch(name) or (
+            sum(map(is_phone, found)) == len(found) - 1 and any(map(is_watch, found))
+            if WEARER.fullmatch(name)
+            else all(map(_names_a_source, found))
+        ):
+            chosen = _best_source(found)
+            sheet.source.note(f"of its sensors ({_listed(found)}), {chosen[:30]} is read")
             sheet = _Chosen(sheet, column, chosen)
+        elif is_wearer:
+            raise WristflowError(
+                f"it holds several wearers ({_listed(found)}); pass --device with one of them"
+            )
     return sheet
+
+
+def _names_a_source(cell: str) -> bool:
+    return bool(
+        is_watch(cell) or is_phone(cell) or names_acceleration(cell) or sensor_of_name(cell)
+    )
+
+
+def _best_source(sensors: list[str]) -> str:
+    """A watch's before a phone's, and not the linear or the uncalibrated one."""
+    wanted = [sensor for sensor in sensors if "acc" in sensor.lower()]
+    worn = [name for name in best_sensors(wanted) if sensor_key(name) in WATCH_SENSORS]
+    worn = worn or [name for name in wanted or sensors if is_watch(name)]
+    if not wanted and (len(worn) != 1 or sensor_of_name(worn[0])):
+        raise WristflowError(
+            f"it holds several sensors ({_listed(sensors)}); pass --device with one of them"
+        )
+    return min(worn or wanted, key=len)
+
+
+def _tells_rows_apart(sheet: Sheet, column: int, name: str, time: tuple[int, ...]) -> bool:
+    """Whether each moment has a row for each of a few values here, under whatever heading."""
+    cells = filled_cells(sheet, column)
+    is_text = bool(cells) and np.isnan(number(cells[0]))
+    if not (time and (is_text or name.endswith("id")) and 1 < len(set(cells)) <= len(cells) / 5):
+        return False
+    moments = {tuple(row[at] for at in time) for row in sheet.sample}
+    own = {tuple(row[at] for at in (*time, column)) for row in sheet.sample}
+    return len(own) >= 1.5 * len(moments)
 
 
 def _values(sheet: Sheet, column: int, heading: str) -> list[str]:

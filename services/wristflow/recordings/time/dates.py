@@ -57,6 +57,14 @@ def is_date(cell: str) -> bool:
     return _parse(text.encode().translate(_SHAPES).decode()) is not None
 
 
+def offset_of(text: str) -> float | None:
+    """Seconds ahead of UTC in +01:00, UTC-5 or Z. Not in -300, which may be minutes."""
+    text = re.sub(r"(?<=[-+]) ", "", text)
+    offset = float(stamps_of(f"2000-01-01 00:00:00 {text}").offsets[0])
+    is_plain = abs(offset) <= 14 * 3600 and not re.fullmatch(r"[-+]\d{3}", text)
+    return offset if is_plain else None
+
+
 def is_clock_time(cell: str) -> bool:
     return _CLOCK.fullmatch(cell.strip()) is not None
 

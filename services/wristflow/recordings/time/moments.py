@@ -125,7 +125,7 @@ def offset_of_name(name: str, wall: float, zone: str | None) -> float:
     if name not in _ABBREVIATIONS_H:
         raise WristflowError(
             f"{name[:40]} names no single time zone; write an offset such as +01:00, "
-            "or pass --timezone"
+            f"or a name such as Europe/London{', or pass --timezone' * (zone is None)}"
         )
     return _ABBREVIATIONS_H[name] * 3600.0
 
