@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint chaos loadtest reproduce models schemas
+EXTRAS := local,train,postgres,bridges,formats,dev
+
+.PHONY: demo test test-slow test-floors test-newest lint chaos loadtest reproduce models schemas
 
 demo: $(VENV)/.demo
 	$(BIN)/wristflow demo $(ARGS)
@@ -13,6 +15,20 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -n 3 --dist loadfile -m slow $(ARGS)
+
+# These two leave out what measures or rebuilds the project, and not the product itself.
+TEST_PRODUCT = -m "not slow" $(or $(ARGS),-n 3 --dist loadfile --ignore tests/loadtest --ignore tests/schemas)
+
+# Each dependency at the lowest version that pyproject.toml allows.
+test-floors: .venv-floors/.dev
+	.venv-floors/bin/pytest $(TEST_PRODUCT)
+
+# The newest of every dependency, on the newest Python that they all have wheels for.
+NEWEST ?= python3.14
+test-newest:
+	$(NEWEST) -m venv .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --upgrade --upgrade-strategy eager -e ".[$(EXTRAS)]"
+	.venv-newest/bin/pytest $(TEST_PRODUCT)
 
 loadtest: $(VENV)/.dev
 	$(BIN)/python -m loadtest $(ARGS)
@@ -50,7 +66,13 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[local,train,postgres,bridges,formats,loadtest,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$(EXTRAS),loadtest]"
+	touch $@
+
+.venv-floors/.dev: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	sed -nE 's/^ +"([a-z0-9-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' $< > $(@D)/floors.txt
+	$(@D)/bin/python -m pip install --quiet -c $(@D)/floors.txt -e ".[$(EXTRAS)]"
 	touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
