@@ -4,19 +4,19 @@ import csv
 import math
 
 
-def changes(old, new, path=""):
+def changes(old, new, path="", tolerance=1e-4):
     """Each value of `old` that `new` lacks or has otherwise. Objects may gain keys."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             if key in new:
-                yield from changes(old[key], new[key], f"{path}/{key}")
+                yield from changes(old[key], new[key], f"{path}/{key}", tolerance)
             else:
                 yield f"{path}/{key} is gone"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from changes(*pair, f"{path}/{index}")
+            yield from changes(*pair, f"{path}/{index}", tolerance)
     elif _kind(old) == _kind(new) == "number":
-        if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-4):
+        if not math.isclose(old, new, rel_tol=1e-6, abs_tol=tolerance):
             yield f"{path} was {old}, and is {new}"
     elif old != new or _kind(old) != _kind(new):
         yield f"{path} was {old!r:.200}, and is {new!r:.200}"
@@ -62,8 +62,21 @@ def without(key, value):
 
 
 def outcome_changes(old, new):
-    """As `changes`, but a window that the release did not publish is a change too."""
+    """As `changes`, but a window that the release did not publish is a change too.
+
+    Counts of samples with a time each have moved to another grid, as docs/upgrading.md says.
+    """
+    moved = [key for key in old["windows"] if key.startswith("offsets ")]
+    nearly = {"windows": {key: old["windows"][key] for key in moved}}
+    old = old | {"windows": {key: old["windows"][key] for key in old["windows"].keys() - moved}}
     added = [
-        key for name in ("windows", "predictions") for key in new[name] if key not in old[name]
+        key
+        for name in ("windows", "predictions")
+        for key in new[name]
+        if key not in old[name] and key not in moved
     ]
-    return [*changes(old, new), *(f"{key} is new" for key in added)]
+    return [
+        *changes(old, new),
+        *changes(nearly, new, tolerance=0.01),
+        *(f"{key} is new" for key in added),
+    ]
