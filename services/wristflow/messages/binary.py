@@ -87,20 +87,19 @@ def decode_binary(value: bytes) -> Record:
         timezone = check_timezone(value[zone_at:rows_at].decode()) if zone_size else None
     except UnicodeDecodeError:
         raise _bad("its device id or time zone is not UTF-8; send UTF-8") from None
-    values = _read_rows(value[rows_at:], 1 / scale_g)
+    values = np.empty((samples, 3))
+    _read_rows(value[rows_at:], 1 / scale_g, values)
     return Record(device_id, Regular(start, rate_hz, values), timezone)
 
 
 @compiled
-def _read_rows(rows: bytes, steps_per_g: float) -> FloatArray:
+def _read_rows(rows: bytes, steps_per_g: float, values: FloatArray) -> None:
     """Not numpy's own division, which would hand the interpreter to the thread that fetches."""
     steps = np.frombuffer(rows, np.int16)  # Every machine that numba serves is little-endian.
-    values = np.empty((len(steps) // 3, 3))
     flat = values.reshape(len(steps))
     for index in range(len(steps)):
         # 980 / 1000 is the very number that JSON's 0.98 is; 980 * 0.001 is not.
         flat[index] = steps[index] / steps_per_g
-    return values
 
 
 def _bad(fault: str) -> Refusal:

@@ -35,6 +35,7 @@ from wristflow.signal.track import (
     FILLED,
     GRID,
     LFE_COUNTS,
+    NEAREST,
     PAUSED,
     POSTURE,
     RATE,
@@ -42,6 +43,8 @@ from wristflow.signal.track import (
     RUN_START,
     SUMS,
     X,
+    add_native,
+    add_rows,
     start_track,
     take_even,
     take_native,
@@ -77,7 +80,7 @@ def unbroken_pieces(chunk: Chunk) -> list[Chunk]:
 
 def first_sample(chunk: Regular) -> int:
     """Its number since 1970, at its rate. Rounded stamps and other batches give the same."""
-    return math.floor(chunk.start * chunk.rate_hz + 0.499)
+    return math.floor(chunk.start * chunk.rate_hz + NEAREST)
 
 
 def start_of(chunk: Chunk) -> float:
@@ -92,6 +95,7 @@ class Stepper:
         self.kind, self.hz, self.per_step = kind, hz, per_step
         self.sums = SUMS[kind]
         self.step_s = per_step / hz
+        self._native_rates_hz = frozenset() if kind == RAW else NATIVE_RATES_HZ
 
     @classmethod
     def of_epochs(cls, epoch_s: int, *, lfe: bool = False, posture: bool = False) -> "Stepper":
@@ -152,6 +156,25 @@ class Stepper:
             return step, table
         return self._with_pause(step, table, stopped // 3, -(-resumed // 3))
 
+    def add(
+        self, track: FloatArray, piece: Chunk, first_step: int, sums: FloatArray, tally: FloatArray
+    ) -> bool:
+        """Feed a piece, and add its table to the sums from `first_step` on, and to their quality.
+
+        False, with nothing changed, if it does not lie within those sums.
+        """
+        if isinstance(piece, Regular) and piece.rate_hz in self._native_rates_hz:
+            signal = piece.values, float(piece.start), float(piece.rate_hz)
+            if add_native(track, *signal, self.per_step, self.kind, first_step, sums, tally):
+                return True
+        fed = track.copy()
+        step, table = self.feed(fed, piece)
+        if not first_step <= step <= first_step + len(sums) - len(table):
+            return False
+        add_rows(sums, tally, step - first_step, table, 1.0)
+        track[:] = fed
+        return True
+
     def _with_pause(self, step: int, table: FloatArray, first: int, stop: int) -> Run:
         """Add the tenths of a short pause to the epochs in which it begins and ends."""
         tenths = self.per_step // 3
@@ -171,7 +194,7 @@ class Stepper:
             times = all_ticks(piece.times)
             return take_stamped(track, times, piece.values, piece.on_change, hz, per_step, kind)
         first, rate_hz = first_sample(piece), float(piece.rate_hz)
-        if kind != RAW and rate_hz in NATIVE_RATES_HZ:
+        if rate_hz in self._native_rates_hz:
             return take_native(track, piece.values, first, int(rate_hz), per_step, kind)
         delay = delay_ticks(rate_hz, hz)
         return take_even(track, piece.values, first, rate_hz, delay, hz, per_step, kind)

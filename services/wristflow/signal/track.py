@@ -4,6 +4,8 @@ Every grid here starts in 1970, and no filter remembers much beyond `MEMORY_S`. 
 depend only on the samples near it, which is what lets data come in any order.
 """
 
+import math
+
 import numpy as np
 
 from wristflow.arrays import FloatArray, compiled
@@ -50,6 +52,9 @@ RAW, COUNTS, LFE_COUNTS, COUNTS_AND_POSTURE = range(4)
 SUMS = (PAUSED, POSTURE, POSTURE, POSTURE + POSTURE_SUMS)
 """How many each of these kinds of step has."""
 
+NEAREST = 0.499
+"""Added before rounding down to a sample's number. Under a half, so that ties all go one way."""
+
 
 def start_track(first_point: int = -(2**52)) -> FloatArray:
     track = np.zeros(RATE + 1)
@@ -75,6 +80,40 @@ def take_native(
     for axis in range(3):
         grid[LAST_SAMPLE + axis] = values[-1, axis]
     return step, table
+
+
+@compiled
+def add_native(
+    track: FloatArray,
+    values: FloatArray,
+    start: float,
+    rate_hz: float,
+    per_step: int,
+    kind: int,
+    first_step: int,
+    sums: FloatArray,
+    quality: FloatArray,
+) -> bool:
+    """`take_native` and `add_rows` in one call. False, with nothing changed, unless the samples
+    follow the last at the same rate and lie within these sums."""
+    first = math.floor(start * rate_hz + NEAREST)
+    step = int(track[GRID + NEXT_POINT]) // per_step
+    last_step = int((first + len(values)) * COUNTS_HZ / rate_hz) // per_step
+    follows = rate_hz == track[RATE] and first == np.rint(track[END] * rate_hz)
+    if not (follows and first_step <= step <= last_step < first_step + len(sums)):
+        return False
+    _, table = take_native(track, values, first, int(rate_hz), per_step, kind)
+    add_rows(sums, quality, step - first_step, table, 1.0)
+    return True
+
+
+@compiled
+def add_rows(sums: FloatArray, quality: FloatArray, at: int, rows: FloatArray, sign: float) -> None:
+    for row in range(len(rows)):
+        for figure in range(len(quality)):
+            quality[figure] += sign * rows[row, figure]
+        for column in range(sums.shape[1]):
+            sums[at + row, column] += sign * rows[row, len(quality) + column]
 
 
 @compiled

@@ -9,6 +9,7 @@ import numpy as np
 from wristflow.arrays import FloatArray, compiled
 from wristflow.signal.quality import FIGURES
 from wristflow.signal.steps import Run
+from wristflow.signal.track import add_rows
 from wristflow.windowing.shelf import Shelf, pack
 
 NEVER = -(2**62)
@@ -193,15 +194,6 @@ def _by_window(
             if _has_any(rows):
                 yield number, at, rows
             step += len(rows)
-
-
-@compiled
-def add_rows(sums: FloatArray, quality: FloatArray, at: int, rows: FloatArray, sign: float) -> None:
-    for row in range(len(rows)):
-        for figure in range(len(quality)):
-            quality[figure] += sign * rows[row, figure]
-        for column in range(sums.shape[1]):
-            sums[at + row, column] += sign * rows[row, len(quality) + column]
 
 
 @compiled

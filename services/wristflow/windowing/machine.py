@@ -18,7 +18,7 @@ from wristflow.messages.results import Window
 from wristflow.signal.chunks import Chunk, Counts, Irregular, Regular
 from wristflow.signal.quality import assess
 from wristflow.signal.steps import present_runs
-from wristflow.signal.track import FILLED
+from wristflow.signal.track import FILLED, start_track
 from wristflow.signal.wear import NON_WEAR_S, ends_otherwise, was_still_throughout
 from wristflow.windowing.ledger import NEVER, Numbers, Page
 from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Order, Verdict
@@ -175,6 +175,10 @@ class Windower:
         self.apply(state, Irregular(3 * step_s + np.arange(3) / 10, np.zeros((3, 3))))
         self.apply(state, Counts(4 * step_s, 1, np.zeros((2, 1))))
         self.close(state)
+        page = state.order.ledger.open(0, self.intake.layout)
+        self.stepper.add(
+            start_track(), Regular(0, 30.0, np.zeros((1, 3))), 1, page.sums, page.quality
+        )
 
     def _note_changes(self, state: DeviceState, changes_before: int, stamp: int) -> None:
         ledger = state.order.ledger

@@ -9,7 +9,6 @@ import math
 from wristflow.signal.chunks import MAX_JITTER_S, Chunk, Irregular, Regular
 from wristflow.signal.steps import Stepper, end_of, widest_gap_s
 from wristflow.windowing.coverage import Gap, Span
-from wristflow.windowing.ledger import add_rows
 from wristflow.windowing.order import Order
 from wristflow.windowing.unseen import in_holes
 
@@ -20,8 +19,8 @@ _MARGIN_S = 1.0
 def allow_until(order: Order, due_s: float) -> None:
     """Open the short way until a result is due, unless samples are being kept for a seam."""
     live, end = order.seams.live, order.coverage.end
-    is_calm = live.block is None and max(live.keep_until, order.shuffled_until) <= end
-    order.plain_until = due_s - _MARGIN_S if is_calm and not order.unsorted else -math.inf
+    is_kept = live.block or order.unsorted or end < max(live.keep_until, order.shuffled_until)
+    order.plain_until = -math.inf if is_kept else due_s - _MARGIN_S
 
 
 def take_if_plain(
@@ -38,15 +37,12 @@ def take_if_plain(
         gaps, usual_step_s = order.seams.gaps(live, chunk)  # type: ignore[arg-type]
         if gaps:
             return False
-    track = live.track.copy()
-    step, table = stepper.feed(track, chunk)
-    page, at = ledger.at_hand[ledger.position // steps], step - ledger.position
-    if at < 0 or (at := at + ledger.position % steps) + len(table) > steps:
-        return False
+    number, uncut = divmod(ledger.position, steps)
+    page = ledger.at_hand[number]
     span = Span(span.start, end, span.first_row, chunk.values[-1].tobytes())
-    add_rows(page.sums, page.quality, at, table, 1.0)
-    live.track, live.usual_step_s = track, usual_step_s
-    coverage.recent = (*coverage.recent[:-1], span)
+    if not stepper.add(live.track, chunk, ledger.position, page.sums[uncut:], page.quality):
+        return False
+    live.usual_step_s, coverage.recent = usual_step_s, (*coverage.recent[:-1], span)
     if timezone is not None:
         page.name_zone(timezone, chunk.end)
     return True
