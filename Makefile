@@ -21,7 +21,7 @@ TEST_PRODUCT = -m "not slow" $(or $(ARGS),-n 3 --dist loadfile --ignore tests/lo
 
 # Each dependency at the lowest version that pyproject.toml allows.
 test-floors: .venv-floors/.dev
-	.venv-floors/bin/pytest $(TEST_PRODUCT)
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-floors/numba .venv-floors/bin/pytest $(TEST_PRODUCT)
 
 # The newest of every dependency, on the newest Python that they all have wheels for.
 NEWEST ?= python3.14

@@ -206,7 +206,8 @@ def test_other_sensors_in_a_folder_are_passed_over_with_a_note(tmp_path, caplog)
     write(tmp_path / "p1.csv", HEADER, lines(TIMES, VALUES))
     write(tmp_path / "p1_gyro.csv", HEADER, lines(TIMES, TURNING))
     write(tmp_path / "p1_b.csv", "time,mag_x,mag_y,mag_z", lines(TIMES, VALUES))
-    write(tmp_path / "README.txt", "Wave 2")
+    for name in ("README.txt", "notes.txt", "desktop.ini"):
+        write(tmp_path / name, "Wave 2")
     assert [device.device_id for device in find_devices([tmp_path], ReadOptions())] == ["p1"]
     assert "gyroscope data and not acceleration: p1_gyro.csv" in caplog.text
     assert "magnetometer data and not acceleration: p1_b.csv" in caplog.text

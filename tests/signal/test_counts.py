@@ -16,12 +16,11 @@ def counted(chunks, epoch_s=5, **options):
 
 @pytest.mark.parametrize("rate_hz", [30, 40, 50, 60, 70, 80, 90, 100])
 def test_counts_equal_those_of_agcounts(rate_hz):
-    from agcounts.extract import get_counts
-
+    agcounts = pytest.importorskip("agcounts.extract", reason="it needs Python 3.12 or older")
     signal = even(60, rate_hz)
     signal.values += np.random.default_rng(1).normal(0, 0.1, signal.values.shape)
     signal.values[-10 * rate_hz :] *= 12  # Into saturation.
-    expected = get_counts(signal.values, freq=rate_hz, epoch=5)
+    expected = agcounts.get_counts(signal.values, freq=rate_hz, epoch=5)
     assert expected.min() < 50 < 3_000 < expected.max()
     assert_array_equal(counted([signal]), expected)
 

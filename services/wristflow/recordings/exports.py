@@ -21,7 +21,8 @@ _BEST_SENSORS = (
 WATCH_IS_READ = "it holds a phone's signal and a watch's; the watch is read"
 
 _DOCUMENT = re.compile(
-    r"(^|/)(\.|__MACOSX/|(read.?me|licen[cs]e|credit|metadata|labels)(\.[^/]*)?$)"
+    r"(^|/)(\.|~\$|__MACOSX/|(read.?me|licen[cs]e|credit|metadata|labels|notes?)(\.[^/]*)?$)"
+    r"|(^|/)(thumbs\.db|desktop\.ini)$"
     r"|\.(md|rtf|docx?|pdf|png|jpe?g|svg|html?|onnx|jsonl|ics)$",
     re.IGNORECASE,
 )

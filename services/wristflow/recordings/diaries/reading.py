@@ -46,7 +46,8 @@ _HEADINGS = {
     "timezone": rf"{ZONE_COLUMN}|\w*timezone|zone|offset",
     "all day": "alldayevent|allday|ganztägigesereignis",
 }
-_REQUIRED = (("start", "start date"), ("label",))
+_REQUIRED = (("start", "start date"), ("end", "end date", "duration", "start"), ("label",))
+"""The start's column may hold the end too."""
 _RANGE = re.compile(r"(.*?\w\.?) ?(?:[-–—]| to | bis ) ?([^-–—]+)")
 
 
