@@ -59,10 +59,17 @@ class Contender:
     def memory_mb(self) -> float:
         return self._usage.memory_info().rss / 1e6
 
+    def own_mb(self) -> float:
+        """Without the libraries' pages, which the kernel drops and reads again as it likes."""
+        return self._status_mb("RssAnon")
+
     def peak_mb(self) -> float:
         """The most that it has held so far, by the kernel's count."""
+        return self._status_mb("VmHWM")
+
+    def _status_mb(self, name: str) -> float:
         status = Path(f"/proc/{self._process.pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) * 1_024 / 1e6
+        return int(status.partition(f"{name}:")[2].split()[0]) * 1_024 / 1e6
 
     def read(self, path: str) -> str:
         if self._process.poll() is not None:

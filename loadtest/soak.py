@@ -109,7 +109,7 @@ async def _watch(system: System, schedule: Schedule, series: Series) -> None:
         system.services["dashboard"].read(next(pages))
         for each in system.services.values():
             each.read("/metrics")
-        return {name: each.memory_mb() for name, each in system.services.items()}
+        return {name: each.own_mb() for name, each in system.services.items()}
 
     while True:
         await asyncio.sleep(_WATCH_EVERY_S)
