@@ -1,24 +1,35 @@
 """A windower's memory where it has most to keep: two weeks of history, and data behind holes."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from loadtest.checking import check
-from loadtest.fleet import HOUR, KINDS, ZONE, Fleet, Keyed, key_of
+from loadtest.fleet import HOUR, KINDS, ZONE, Fleet, Keyed, device_of, key_of
 from loadtest.rig import Rig, Row, ours, say
-from loadtest.topics import end_offsets, fill, read_all, scratch_topics
+from loadtest.topics import end_offsets, fill, read_all, read_keyed, scratch_topics
+from wristflow.agents.stored import PROGRESS_KEY, decode_device, encode_device
+from wristflow.cluster.settings import Cluster
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.encode import encode_chunk, encode_control
 from wristflow.messages.results import Window
+from wristflow.runtime.changelog import ON_DISK
 from wristflow.signal.chunks import Counts
+from wristflow.windowing.machine import Windower
 from wristflow.windowing.replay import final_windows
+from wristflow.windowing.shelf import Shelf
 
 _DAYS = 14
-_HOURS = [(0, 10), (11, 24), *((24 * day, 24 * day + 24) for day in range(1, _DAYS)), (10, 11)]
-"""What each turn sends. The first day's missing hour comes last."""
+_HOURS = [
+    *((0, 10), (11, 24), *((24 * day, 24 * day + 24) for day in range(1, _DAYS))),
+    *((24 * _DAYS, 24 * _DAYS + 1), (10, 11)),
+]
+"""What each turn sends. The last two follow a restart: one more hour, and one that was missing."""
+
+_COPIES = 20
 
 
 @cache
@@ -62,30 +73,62 @@ def _predicted(rig: Rig, fleet: Fleet, turns: int) -> list[Window]:
 
 
 def long_history(rig: Rig) -> list[Row]:
-    """Stored data for the first day comes after a restart, so it shows that all came back."""
-    fleet = Fortnight(rig.devices(10_000), len(_HOURS) + 1, HOUR)
-    in_order, few = len(_HOURS) - 1, replace(fleet, devices=min(KINDS, fleet.devices))
-    row: Row = {"devices": fleet.devices}
+    """One device in twenty lives through the days, and the others get copies of the saved state.
+
+    After a restart all send again. Some copies also send stored data for their first day, and the
+    corrections show that the whole history came back.
+    """
+    fleet = Fortnight(max(KINDS, rig.devices(10_000)), len(_HOURS) + 1, HOUR)
+    originals = range(fleet.devices)[-KINDS * max(1, fleet.devices // KINDS // _COPIES) :]
+    in_order, few = len(_HOURS) - 2, replace(fleet, devices=KINDS)
+    row: Row = {"devices": fleet.devices, "originals": len(originals)}
     with scratch_topics(rig.cluster) as cluster:
         samples, sent = cluster.topics.samples, 0
         with rig.running(cluster, ours("windower")) as windower:
             for turn in range(in_order):
-                sent += fill(cluster, samples, fleet.records(range(turn, turn + 1)))
-                rig.wait_until(lambda: windower.records() >= sent, every_s=1)  # noqa: B023
+                sent += fill(cluster, samples, (fleet.record(each, turn) for each in originals))
+                rig.wait_until(lambda: windower.records() >= sent, every_s=0.5)  # noqa: B023
                 say(f"{_HOURS[turn][1]} hours: at most {windower.peak_mb():.0f} MB")
-                if turn in (1, 7, _DAYS):
-                    row[f"most MB by day {turn}"] = windower.peak_mb()
+                if turn in (2, _DAYS):
+                    row[f"their most MB by day {turn}"] = windower.peak_mb()
+        fill(cluster, cluster.topics.changelog, _copies(rig, cluster, originals), _device_in)
         began_s, before = time.monotonic(), end_offsets(cluster, cluster.topics.windows)
         with rig.running(cluster, ours("windower")) as windower:
             rig.wait_until(windower.is_ready, every_s=0.5)
             row |= {"restart s": time.monotonic() - began_s, "restart CPU s": windower.cpu_s()}
-            sent = fill(cluster, samples, few.records(range(in_order, fleet.turns)))
+            sent = fill(cluster, samples, fleet.records(range(in_order, in_order + 1)))
+            sent += fill(cluster, samples, few.records(range(in_order + 1, fleet.turns)))
             rig.wait_until(lambda: windower.records() >= sent)
-            row["most MB after the restart"] = windower.peak_mb()
-        corrections = read_all(cluster, cluster.topics.windows, before)
-    earlier = [window.encode() for window in _predicted(rig, few, in_order)]
-    check("the windower", few, _predicted(rig, few, fleet.turns), [*earlier, *corrections])
+            time.sleep(10)  # Checkpoints take memory too.
+            row["most MB"] = windower.peak_mb()
+            row["MB on disk"] = windower.metric("ledger_bytes") / 1e6
+        published = read_keyed(cluster, cluster.topics.windows, before)
+    found = [window.encode() for window in _predicted(rig, few, in_order)]
+    found += [value for key, value in published if key < key_of(few.devices)]
+    check("the windower", few, _predicted(rig, few, fleet.turns), found)
     return [row]
+
+
+def _device_in(key: bytes) -> bytes:
+    """A ledger entry's key has a mark and a length before the device's."""
+    return key[3 : 3 + int.from_bytes(key[1:3])] if key.startswith(ON_DISK) else key
+
+
+def _copies(rig: Rig, cluster: Cluster, originals: range) -> Iterator[Keyed]:
+    """The changelog's records, as they are once compacted, for all the devices before these."""
+    machine, saved = Windower(rig.model.spec), dict(read_keyed(cluster, cluster.topics.changelog))
+    del saved[PROGRESS_KEY]
+    for key, value in saved.items():
+        original = _device_in(key)
+        numbers = range(device_of(original.decode())[0] - len(originals), -1, -len(originals))
+        for copy in map(key_of, numbers):
+            if key == original:
+                device = decode_device(value, machine, Shelf())
+                assert device.state is not None
+                device.state.device_id, device.offset = copy.decode(), -1
+                yield copy, encode_device(device)
+            elif value is not None:
+                yield key.replace(original, copy), value
 
 
 def behind_holes(rig: Rig) -> list[Row]:

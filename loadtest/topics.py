@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -69,12 +69,16 @@ def producer_for(cluster: Cluster) -> AIOKafkaProducer:
 
 
 async def send(
-    producer: AIOKafkaProducer, cluster: Cluster, topic: str, records: Iterable[Keyed]
+    producer: AIOKafkaProducer,
+    cluster: Cluster,
+    topic: str,
+    records: Iterable[Keyed],
+    device_in: Callable[[bytes], bytes] = bytes,
 ) -> int:
-    """Send each record to its key's partition, in order, and wait until Kafka has them."""
+    """Send each record to its device's partition, in order, and wait until Kafka has them."""
     by_partition: defaultdict[int, list[Outgoing]] = defaultdict(list)
     for key, value in records:
-        by_partition[_home_of(key, cluster.partitions or 1)].append((key, value, ()))
+        by_partition[_home_of(device_in(key), cluster.partitions or 1)].append((key, value, ()))
     sent = [
         await producer.send_batch(batch, topic, partition=partition)
         for partition, outgoing in by_partition.items()
@@ -84,11 +88,16 @@ async def send(
     return sum(map(len, by_partition.values()))
 
 
-def fill(cluster: Cluster, topic: str, records: Iterator[Keyed]) -> int:
+def fill(
+    cluster: Cluster,
+    topic: str,
+    records: Iterator[Keyed],
+    device_in: Callable[[bytes], bytes] = bytes,
+) -> int:
     async def run() -> int:
         total = 0
         async with producer_for(cluster) as producer:
-            while count := await send(producer, cluster, topic, islice(records, 1_000)):
+            while count := await send(producer, cluster, topic, islice(records, 1_000), device_in):
                 total += count
         return total
 
@@ -111,15 +120,21 @@ def end_offsets(cluster: Cluster, topic: str) -> dict[TopicPartition, int]:
 def read_all(
     cluster: Cluster, topic: str, since: Mapping[TopicPartition, int] | None = None
 ) -> list[bytes]:
+    return [value for _, value in read_keyed(cluster, topic, since)]
+
+
+def read_keyed(
+    cluster: Cluster, topic: str, since: Mapping[TopicPartition, int] | None = None
+) -> list[Keyed]:
     ends = end_offsets(cluster, topic) if since else {}
 
-    async def read(log: TopicPartition) -> list[bytes]:
+    async def read(log: TopicPartition) -> list[Keyed]:
         async with open_reader(cluster, log) as reader:
             batches = read_range(reader, log, ends[log] - since[log] if since else None)
-            return [record.value async for records in batches for record in records]
+            return [(each.key, each.value) async for records in batches for each in records]
 
-    async def run() -> list[bytes]:
+    async def run() -> list[Keyed]:
         parts = await asyncio.gather(*map(read, partitions_of(cluster, topic)))
-        return [value for part in parts for value in part]
+        return [record for part in parts for record in part]
 
     return asyncio.run(run())

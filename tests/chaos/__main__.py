@@ -1,11 +1,17 @@
-"""`make chaos`: a seeded series of faults on three brokers and every service."""
+"""`make chaos`: a seeded series of faults on three brokers and every service.
+
+SIGUSR1 ends the faults early, and what was done so far is judged.
+"""
 
 import argparse
 import itertools
 import logging
+import multiprocessing
 import random
+import signal
 import statistics
 import sys
+import threading
 import time
 import traceback
 from collections import Counter
@@ -36,11 +42,16 @@ def main():
     random.Random(options.seed).shuffle(deck)
 
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    multiprocessing.set_forkserver_preload(["tests.chaos.preloaded"])
+    is_enough = threading.Event()
+    signal.signal(signal.SIGUSR1, lambda *_: is_enough.set())
     began, survived = time.monotonic(), Counter()
     settings = {"session_timeout_s": options.session_timeout_s, "model": options.model}
     with Rig(options.seed, nodes=3, each=2, **settings) as rig:
         try:
             for fault in itertools.islice(itertools.cycle(deck), options.faults):
+                if is_enough.is_set():
+                    break
                 fault_began = time.monotonic()
                 rig.suffer(fault)
                 survived[fault] += 1

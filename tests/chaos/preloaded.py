@@ -1,0 +1,18 @@
+"""As for the workers, so that the other services too restart without their imports."""
+
+import tests.support.preloaded  # noqa: F401  # isort: skip  # First: it limits threads.
+
+import alembic.command  # noqa: F401
+import psycopg  # noqa: F401
+import pyarrow
+import sqlalchemy.dialects.postgresql  # noqa: F401
+
+import wristflow.archive.service
+import wristflow.dashboard.server
+import wristflow.ingest.http
+import wristflow.ingest.mqtt
+import wristflow.ingest.radar  # noqa: F401
+from wristflow.ingest.senders import native
+
+native.warm_up()
+pyarrow.array([0])  # It imports pandas.
