@@ -132,18 +132,18 @@ class EndingEarly(Fleet):
 class ComingAndGoing(Fleet):
     """Half of the devices are away at any time. Each visit ends a window.
 
-    A third leave in silence, a third close, and a third are forgotten and replaced by a new id.
-    Half of those that close send the start of their hour last, which causes a correction.
+    A third leave in silence, and the rest close. The last third are forgotten after ten visits,
+    and replaced by new ids. One in six sends the start of each hour last, for a correction.
     """
 
-    VISIT_TURNS = 9
+    VISIT_TURNS, VISITS_OF_AN_ID = 9, 10
 
     def record(self, device: int, turn: int) -> Keyed | None:
         visit, step = divmod(turn - device % 2 * self.VISIT_TURNS, 2 * self.VISIT_TURNS)
         if visit < 0 or step >= self.VISIT_TURNS:
             return None
-        leaving = (None, "close", "forget")[device % 3]
-        key = key_of(device) + (b"-%d" % visit if leaving == "forget" else b"")
+        successor, own_visit = divmod(visit, self.VISITS_OF_AN_ID)
+        key = key_of(device) + (b"-%d" % successor if device % 3 == 2 else b"")
         start = self.start + visit * 7_200
         if device % 6 == 1 and step < self.VISIT_TURNS - 1:
             step = (step + 1) % (self.VISIT_TURNS - 1)
@@ -151,6 +151,7 @@ class ComingAndGoing(Fleet):
             return hour_so_far(key, device, start)
         if step < self.VISIT_TURNS - 1:
             return self.signal(key, device, start, step - 1)
-        if leaving is None:
+        if device % 3 == 0:
             return None
-        return key, encode_control(key.decode(), "close" if leaving == "close" else "forget")
+        is_last = device % 3 == 2 and own_visit == self.VISITS_OF_AN_ID - 1
+        return key, encode_control(key.decode(), "forget" if is_last else "close")

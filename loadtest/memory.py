@@ -12,7 +12,6 @@ from loadtest.fleet import HOUR, KINDS, ZONE, Fleet, Keyed, device_of, key_of
 from loadtest.rig import Rig, Row, ours, say
 from loadtest.topics import end_offsets, fill, read_all, read_keyed, scratch_topics
 from wristflow.agents.stored import PROGRESS_KEY, decode_device, encode_device
-from wristflow.cluster.settings import Cluster
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.encode import encode_chunk, encode_control
 from wristflow.messages.results import Window
@@ -91,7 +90,8 @@ def long_history(rig: Rig) -> list[Row]:
                 say(f"{_HOURS[turn][1]} hours: at most {windower.peak_mb():.0f} MB")
                 if turn in (2, _DAYS):
                     row[f"their most MB by day {turn}"] = windower.peak_mb()
-        fill(cluster, cluster.topics.changelog, _copies(rig, cluster, originals), _device_in)
+        saved = dict(read_keyed(cluster, cluster.topics.changelog))
+        fill(cluster, cluster.topics.changelog, _copies(rig, saved, originals), _device_in)
         began_s, before = time.monotonic(), end_offsets(cluster, cluster.topics.windows)
         with rig.running(cluster, ours("windower")) as windower:
             rig.wait_until(windower.is_ready, every_s=0.5)
@@ -114,9 +114,9 @@ def _device_in(key: bytes) -> bytes:
     return key[3 : 3 + int.from_bytes(key[1:3])] if key.startswith(ON_DISK) else key
 
 
-def _copies(rig: Rig, cluster: Cluster, originals: range) -> Iterator[Keyed]:
+def _copies(rig: Rig, saved: dict[bytes, bytes], originals: range) -> Iterator[Keyed]:
     """The changelog's records, as they are once compacted, for all the devices before these."""
-    machine, saved = Windower(rig.model.spec), dict(read_keyed(cluster, cluster.topics.changelog))
+    machine = Windower(rig.model.spec)
     del saved[PROGRESS_KEY]
     for key, value in saved.items():
         original = _device_in(key)

@@ -24,7 +24,7 @@ _PAGES = ("/api/v1/devices", "/api/v1/days?device_id=sim-0000001", "/api/v1/stud
 
 
 def soak(rig: Rig, minutes: int) -> tuple[list[Row], Series]:
-    fleet = ComingAndGoing(rig.devices(300), minutes * 60 * PACE // RECORD_S, HOUR - 60, "binary")
+    fleet = ComingAndGoing(rig.devices(240), minutes * 60 * PACE // RECORD_S, HOUR - 60, "binary")
     say(f"{fleet.devices:,} devices come and go for {minutes} minutes, at {PACE} times the pace")
     # Silence must be noticed within the nine seconds for which a device is away.
     with whole_system(rig, range(_BY_HTTP, fleet.devices, 3), ["--silence-s", "8"]) as system:
@@ -93,7 +93,7 @@ async def _send(system: System, schedule: Schedule) -> None:
 
 async def _upload(system: System, schedule: Schedule) -> None:
     """RADAR's wearers are few, since each of their samples is a record. They never leave."""
-    wearers = range(system.rig.devices(4))
+    wearers = range(system.rig.devices(2))
     async with producer_for(system.cluster) as producer:
         for turn in schedule.turns:
             await asyncio.sleep(schedule.due_at(0, turn) - time.monotonic())

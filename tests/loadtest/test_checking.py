@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 
 import pytest
 
@@ -54,8 +55,6 @@ def test_the_correction_that_stands_is_what_counts(expected, output):
 
 
 def test_each_visit_in_the_soak_ends_a_window_and_the_forgotten_come_back_as_others():
-    windows = offline_windows(ComingAndGoing(3, 36, HOUR - 60, "binary"), load_model())
-    assert [window.device_id[10:] for window in windows if window.coverage == 1] == [
-        *("0", "0", "1", "1"),
-        *("2-0", "2-1"),
-    ]
+    windows = offline_windows(ComingAndGoing(3, 12 * 18, HOUR - 60, "binary"), load_model())
+    full = {(each.device_id[10:], each.window_start) for each in windows if each.coverage == 1}
+    assert Counter(device for device, _ in full) == {"0": 12, "1": 12, "2-0": 10, "2-1": 2}

@@ -6,11 +6,13 @@ lasted, which in a steady service may be never. And glibc keeps the freed space 
 
 import ctypes
 import gc
+import os
 import sys
 import threading
 import time
 from functools import cache
 
+_M_ARENA_MAX = -8
 _LEAST_PAUSE_S = 30.0
 _DUTY = 0.001
 """The share of the time for which tidying may hold the service up. It grows with the devices."""
@@ -27,8 +29,21 @@ def keep_memory_level() -> None:
 
 def give_back_memory() -> None:
     gc.collect()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _ask_glibc("malloc_trim", 0)
+
+
+def use_one_heap() -> None:
+    """For a service that does large work in a pool of threads. Call it before its imports.
+
+    Arrow and glibc otherwise keep a heap for each thread, at the most that it has ever needed.
+    """
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    _ask_glibc("mallopt", _M_ARENA_MAX, 1)
+
+
+def _ask_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (call := getattr(ctypes.CDLL(None), name, None)):
+        call(*arguments)
 
 
 def _tidy_for_ever() -> None:
