@@ -288,6 +288,10 @@ def test_behind_a_token_it_follows_live_results_and_their_models_classes(page, t
         expect(row.get_by_role("link")).to_be_focused()
         expect(page.get_by_role("link", name="Office now").locator("strong")).to_have_text("1")
 
+        unlikely = {"probabilities": {"office": 0.33, "not_office": 0.67}, "model": "own@00000000"}
+        send(topics, "predictions", [prediction("w2", hour, **unlikely)])
+        expect(page.get_by_text("office from a threshold of its own")).to_be_visible()
+
         chances = {"walk": 0.7, "constructor": 0.2, "<b>sit</b>": 0.1}
         walking = {"probabilities": chances, "model": "own@12345678", "length": 10}
         send(topics, "predictions", [prediction("w3", hour + HOUR, "walk", **walking)])

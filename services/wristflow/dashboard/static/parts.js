@@ -46,10 +46,18 @@ export const nameOf = (result) =>
 export const describe = (result) => nameOf(result) + (result.final ? "" : ", provisional");
 
 /** Without this, "Office" beside 30% looks like a fault. */
-export const thresholdNote = ({ classes, threshold }) =>
-  threshold !== null &&
-  `The model says ${words(classes[0]).toLowerCase()} from a probability of ${percent(threshold)}` +
-    (threshold < 0.5 ? ", so that it misses little; counting its labels overstates." : ".");
+export function thresholdNote({ classes, threshold, method }) {
+  const says = () => `says ${words(classes[0]).toLowerCase()} from`;
+  if (threshold !== null)
+    return (
+      `The model ${says()} a probability of ${percent(threshold)}` +
+      (threshold < 0.5 ? ", so that it misses little; counting its labels overstates." : ".")
+    );
+  // Its file is not at hand.
+  if (method === null && classes.length === 2)
+    return `The model ${says()} a threshold of its own, which can be under 50%.`;
+  return false;
+}
 
 export const swatch = (look) => h("span.mark.swatch", { class: look, "aria-hidden": "true" });
 
