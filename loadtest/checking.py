@@ -11,7 +11,8 @@ from wristflow.errors import WristflowError
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.results import Window, WindowResult
 from wristflow.model.bundle import Model
-from wristflow.windowing.machine import DeviceState, Windower
+from wristflow.windowing.machine import Windower
+from wristflow.windowing.state import DeviceState
 
 Message = dict[str, Any]
 

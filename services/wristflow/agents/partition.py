@@ -110,12 +110,15 @@ class DevicePartition(Partition):
         if state.order.ledger.changed.edges:
             self.timers.expect_corrections(key, device)
         if step.outcome == "applied":
-            progress.applied += 1
-            self._samples += rows
+            self.count_applied(1, rows)
         elif step.outcome == "duplicate":
             progress.duplicates += 1
         if step.refusal is not None:
             self.refuse(step.refusal, record, is_whole=step.outcome == "refused")
+
+    def count_applied(self, records: int, rows: int) -> None:
+        self.progress.applied += records
+        self._samples += rows
 
     def refuse(self, refusal: Refusal, record: KafkaRecord, is_whole: bool = True) -> None:
         self.progress.refused += is_whole

@@ -14,8 +14,9 @@ from wristflow.runtime.changelog import ON_DISK
 from wristflow.runtime.disk import DiskStore
 from wristflow.runtime.partition import UnusableState
 from wristflow.windowing.codec import decode_state, encode_state
-from wristflow.windowing.machine import DeviceState, Windower
+from wristflow.windowing.machine import Windower
 from wristflow.windowing.shelf import Shelf
+from wristflow.windowing.state import DeviceState
 
 VERSION = 2
 PROGRESS_KEY = b"\xffprogress"

@@ -13,7 +13,8 @@ from wristflow.agents.settings import WorkerSettings
 from wristflow.agents.stored import Device, Progress
 from wristflow.errors import WristflowError
 from wristflow.messages.results import Window
-from wristflow.windowing.machine import DeviceState, Windower
+from wristflow.windowing.machine import Windower
+from wristflow.windowing.state import DeviceState
 
 log = logging.getLogger(__name__)
 

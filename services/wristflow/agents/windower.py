@@ -13,10 +13,12 @@ import numpy as np
 
 from wristflow.agents.partition import DevicePartition, Job, open_device_partition
 from wristflow.agents.settings import WorkerSettings
+from wristflow.agents.steady import take_steady
 from wristflow.agents.stored import Device
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Reason, Refusal, SignalWarning, WristflowError
 from wristflow.features.spec import FeatureSpec
+from wristflow.messages.alike import form_of, read_alike
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.decode import decode_sample
 from wristflow.messages.encode import encode_chunk
@@ -46,7 +48,7 @@ def process(partition: DevicePartition, batch: Batch) -> None:
     if batch.topic != partition.source.topic:
         partition.take_other(batch)
         return
-    for record in batch.records:
+    for record in take_steady(partition, batch.records):
         try:
             take(partition, record)
         except Refusal as refusal:
@@ -71,13 +73,15 @@ def take(partition: DevicePartition, record: KafkaRecord) -> None:
     assert device.state is not None
 
     # Samples become counts, and counts the open window's SCRTS tallies. Late ones revise the past.
+    chunk, rows = message.body, len(message.body.values)
+    form = form_of(record.value or b"", rows)
     step = partition.machine.apply(
-        device.state, message.body, message.timezone, partition.stamp(record)
+        device.state, chunk, message.timezone, partition.stamp(record), form
     )
 
     if step.windows:
         partition.emit(key, step.windows, record)
-    partition.note_applied(key, device, step, record, len(message.body.values))
+    partition.note_applied(key, device, step, record, rows)
 
 
 def _find_device(
@@ -164,6 +168,7 @@ class WindowingAgent(Agent[DevicePartition]):
 def warm_up(spec: FeatureSpec) -> None:
     """Compile the signal loops now, and not while a partition waits."""
     Windower(spec).warm_up()
+    read_alike([b""], [b""], [0])
     lying_still = Regular(EARLIEST_TIME, 30.0, np.tile([0.0, 0.0, 1.0], (300, 1)))
     for encode in (encode_chunk, encode_binary):
         decode_sample(None, encode("warm-up", lying_still), None)

@@ -1,6 +1,7 @@
 """The compact form of evenly spaced samples: a header, two strings, and int16 rows of x, y, z."""
 
 import struct
+from itertools import takewhile
 
 import numpy as np
 
@@ -36,6 +37,11 @@ HEADER = struct.Struct("<" + "".join(code for _, code, _ in LAYOUT))
 ROW_BYTES = 6
 _VALUE = np.dtype("<i2")
 _LARGEST = 32_767
+
+
+def place_of(field: str) -> int:
+    before = takewhile(lambda each: each[0] != field, LAYOUT)
+    return struct.calcsize("<" + "".join(code for _, code, _ in before))
 
 
 def encode_binary(
@@ -88,12 +94,12 @@ def decode_binary(value: bytes) -> Record:
     except UnicodeDecodeError:
         raise _bad("its device id or time zone is not UTF-8; send UTF-8") from None
     values = np.empty((samples, 3))
-    _read_rows(value[rows_at:], 1 / scale_g, values)
+    read_rows(value[rows_at:], 1 / scale_g, values)
     return Record(device_id, Regular(start, rate_hz, values), timezone)
 
 
 @compiled
-def _read_rows(rows: bytes, steps_per_g: float, values: FloatArray) -> None:
+def read_rows(rows: bytes | np.ndarray, steps_per_g: float, values: FloatArray) -> None:
     """Not numpy's own division, which would hand the interpreter to the thread that fetches."""
     steps = np.frombuffer(rows, np.int16)  # Every machine that numba serves is little-endian.
     flat = values.reshape(len(steps))

@@ -66,7 +66,7 @@ def check_values(chunk: Chunk, unit: str) -> None:
                 f"{chunk.epoch_s:g} s; send ActiGraph counts, and leave out missing epochs",
             )
         return
-    if unit == "g" and _are_small(chunk.values):
+    if unit == "g" and are_small(chunk.values):
         return
     least, mean, most, steady = _magnitudes(chunk.values)
     g_per_unit = G_PER_UNIT[unit]
@@ -89,7 +89,7 @@ def check_values(chunk: Chunk, unit: str) -> None:
 
 
 @compiled
-def _are_small(values: FloatArray) -> bool:
+def are_small(values: FloatArray) -> bool:
     """Whether no magnitude can reach what is too much to sustain. It takes no square roots."""
     flat, large = values.ravel(), 0
     for index in range(len(flat)):

@@ -4,8 +4,9 @@ Times are Unix seconds. `values` is finite, C-contiguous float64 with at least o
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from wristflow.arrays import FloatArray
+from wristflow.arrays import FloatArray, IntArray
 
 MIN_RATE_HZ = 3.0
 MAX_STEP_S = 1.0
@@ -91,3 +92,12 @@ class Counts:
 
 
 Chunk = Regular | Irregular | Counts
+
+
+class EvenChunks(NamedTuple):
+    """Many `Regular` chunks in a few arrays. Each has the rows between two edges."""
+
+    starts: FloatArray
+    rates_hz: FloatArray
+    edges: IntArray
+    values: FloatArray

@@ -113,6 +113,10 @@ class Stepper:
         """The first step that data in order can still change."""
         return int(track[GRID + NEXT_POINT]) // self.per_step
 
+    def is_native(self, track: FloatArray) -> bool:
+        """Whether the last samples had a rate that the counts method takes as it is."""
+        return track[RATE] in self._native_rates_hz
+
     def check(self, chunk: Chunk) -> None:
         """Refuse a chunk that these steps cannot be made from."""
         if not isinstance(chunk, Counts):

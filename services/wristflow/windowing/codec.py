@@ -17,9 +17,10 @@ from wristflow.signal.resample import LAST_TIME, NEXT_POINT
 from wristflow.signal.track import END, FILLED, GRID, RATE, X, start_track
 from wristflow.windowing.coverage import Span
 from wristflow.windowing.ledger import NEVER
-from wristflow.windowing.machine import DeviceState, Windower
+from wristflow.windowing.machine import Windower
 from wristflow.windowing.order import Order
 from wristflow.windowing.shelf import Held, Shelf, from_msgpack, pack, to_msgpack, unpack
+from wristflow.windowing.state import DeviceState
 from wristflow.windowing.windows import Timeline
 
 STATE_VERSION = 2

@@ -5,8 +5,7 @@ open window's features. When sums change behind it, it goes back and cuts those 
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import msgspec
@@ -18,40 +17,19 @@ from wristflow.messages.results import Window
 from wristflow.signal.chunks import Chunk, Counts, Irregular, Regular
 from wristflow.signal.quality import assess
 from wristflow.signal.steps import present_runs
-from wristflow.signal.track import FILLED, start_track
-from wristflow.signal.wear import NON_WEAR_S, ends_otherwise, was_still_throughout
-from wristflow.windowing.ledger import NEVER, Numbers, Page
-from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Order, Verdict
-from wristflow.windowing.plain import allow_until, take_if_plain
-from wristflow.windowing.shelf import Draft, Shelf, from_msgpack, to_msgpack
+from wristflow.signal.wear import ends_otherwise, was_still_throughout
+from wristflow.windowing.ledger import NEVER, Page
+from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Verdict
+from wristflow.windowing.plain import PlainIntake, follows
+from wristflow.windowing.shelf import Shelf, from_msgpack, to_msgpack
+from wristflow.windowing.state import DeviceState, all_or_nothing
+from wristflow.windowing.sweeping import sweep
 from wristflow.windowing.windows import Timeline, WindowCutter, stepper_for
 
 DEFAULT_PROVISIONAL_EVERY_S = 300.0
 
 RAW_LEDGER_BYTES = 8 * 1024 * 1024
 """What a device's windows of raw signal may take. Only those that can still change are kept."""
-
-
-class DeviceState(msgspec.Struct, array_like=True, gc=False):
-    """All that is kept for a device. It is valid only with the feature spec that made it."""
-
-    device_id: str
-    timeline: Timeline
-    order: Order = msgspec.field(default_factory=Order)
-    shelf: Shelf = msgspec.field(default_factory=Shelf)
-    correction: int = 0
-    """Rises with each record that changes a final window."""
-    unswept: Numbers = Numbers()
-    """Final windows of raw signal that may no longer be needed."""
-    provisional_due: bool = False
-    is_open: bool = False
-    """Whether a `close` would end a window."""
-    upgraded_in: int = NEVER
-    """The window that was open in state of version 1, which kept no sums."""
-
-    @property
-    def corrections_due(self) -> bool:
-        return bool(self.order.ledger.changed)
 
 
 class Step(NamedTuple):
@@ -63,21 +41,6 @@ class Step(NamedTuple):
 
 
 _APPLIED = Step((), "applied")
-
-
-@contextmanager
-def _all_or_nothing(state: DeviceState) -> Iterator[None]:
-    before = msgspec.structs.astuple(state)
-    state.timeline, state.order = state.timeline.copy(), state.order.copy()
-    draft = state.shelf = Draft(state.shelf)
-    try:
-        yield
-    except BaseException:
-        for name, value in zip(state.__struct_fields__, before, strict=True):
-            setattr(state, name, value)
-        raise
-    draft.commit()
-    state.shelf = draft.base
 
 
 class Windower:
@@ -97,6 +60,7 @@ class Windower:
         self.spec, self._steps = spec, spec.steps_per_window
         self.stepper = stepper_for(spec)
         self.intake = Intake(self.stepper, self._steps, grace_s, revise_days)
+        self.plain = PlainIntake(self.stepper, self._steps)
         self._cutter = WindowCutter(spec)
         self._provisional_steps = max(1, round(provisional_every_s / spec.step_s))
         self._is_raw = spec.signal == "raw"
@@ -106,21 +70,39 @@ class Windower:
         return DeviceState(device_id, self._cutter.start(), shelf=shelf or Shelf())
 
     def apply(
-        self, state: DeviceState, chunk: Chunk, timezone: str | None = None, stamp: int = 0
+        self,
+        state: DeviceState,
+        chunk: Chunk,
+        timezone: str | None = None,
+        stamp: int = 0,
+        form: bytes | None = None,
     ) -> Step:
         """Change the state in place, and give the windows that became final.
 
         Corrections that are due come before them. Any that this chunk causes is numbered `stamp`,
-        or higher.
+        or higher. With a `form`, a steady device gets a lane for the records like this one.
         """
         try:
             self.stepper.check(chunk)
         except Refusal as refusal:
             return Step((), "refused", refusal)
-        if take_if_plain(state.order, self.stepper, self._steps, chunk, timezone):
-            return _APPLIED
+        self._close_lane(state)
+        is_steady = form is not None and follows(chunk, state.order.coverage.end)
+        if self.plain.take(state.order, chunk, timezone):
+            step, track = _APPLIED, state.order.seams.live.track
+            state.provisional_due |= self.stepper.open_step(track) >= state.provisional_step
+        else:
+            step = self._apply_any(state, chunk, timezone, stamp)
+        if form is not None and is_steady and step.outcome == "applied":
+            due = -NEVER if state.provisional_due else state.provisional_step
+            state.lane = self.plain.open_lane(state.order, form, timezone, due * self.spec.step_s)
+        return step
+
+    def _apply_any(
+        self, state: DeviceState, chunk: Chunk, timezone: str | None, stamp: int
+    ) -> Step:
         finals: list[Window] = []
-        with _all_or_nothing(state):
+        with all_or_nothing(state):
             order, changes = state.order, state.order.ledger.changes
             verdict = self.intake.take(order, state.shelf, chunk, timezone)
             self._note_changes(state, changes, stamp)
@@ -133,8 +115,9 @@ class Windower:
 
     def close(self, state: DeviceState, stamp: int = 0) -> list[Window]:
         """End the recording: wait for no hole, and make every window final."""
+        self._close_lane(state)
         finals: list[Window] = []
-        with _all_or_nothing(state):
+        with all_or_nothing(state):
             changes = state.order.ledger.changes
             self.intake.release(state.order, state.shelf, math.inf, Verdict())
             self._note_changes(state, changes, stamp)
@@ -145,24 +128,30 @@ class Windower:
 
     def corrections(self, state: DeviceState) -> list[Window]:
         """Cut again the final windows that have changed, and those that depend on them."""
+        self._close_lane(state)
         finals: list[Window] = []
-        with _all_or_nothing(state):
+        with all_or_nothing(state):
             self._revise(state, finals)
             state.order.ledger.shelve(state.shelf, self._steps, NEVER)
         return finals
 
     def provisional(self, state: DeviceState) -> Window | None:
         """The open window so far, if there is one. No final result depends on asking."""
-        state.provisional_due = False
-        order, line = state.order, state.timeline.copy()
-        if line.features is None:
+        self._close_lane(state)
+        if state.timeline.features is None:
+            state.provisional_due = False
             return None
-        number = line.first_step // self._steps
-        page = order.ledger.read(state.shelf, number)
-        line.timezone = page.timezone or line.timezone
-        if order.coverage.end < (number + 1) * self.spec.window_s:  # Plain data is still uncut.
-            step, _ = self.intake.ready(order, state.shelf, order.coverage.end)
-            self._cut(line, page, order.ledger.position, step)
+        number = state.timeline.first_step // self._steps
+        with all_or_nothing(state):
+            order, last = state.order, (number + 1) * self._steps - 1
+            if order.coverage.end < (last + 1) * self.spec.step_s:  # Plain data is still uncut.
+                step, _ = self.intake.ready(order, state.shelf, order.coverage.end)
+                self._advance(state, min(step, last), NEVER, [])
+            state.provisional_due = False
+            self._look_ahead(state)
+        page = state.order.ledger.read(state.shelf, number)
+        line = state.timeline
+        line = msgspec.structs.replace(line, timezone=page.timezone or line.timezone)
         return self._cutter.result(
             line, state.device_id, False, **self._quality(state, number, page)
         )
@@ -175,10 +164,12 @@ class Windower:
         self.apply(state, Irregular(3 * step_s + np.arange(3) / 10, np.zeros((3, 3))))
         self.apply(state, Counts(4 * step_s, 1, np.zeros((2, 1))))
         self.close(state)
-        page = state.order.ledger.open(0, self.intake.layout)
-        self.stepper.add(
-            start_track(), Regular(0, 30.0, np.zeros((1, 3))), 1, page.sums, page.quality
-        )
+        self.plain.warm_up()
+
+    def _close_lane(self, state: DeviceState) -> None:
+        if state.lane is not None:
+            self.plain.close_lane(state.order, state.lane)
+            state.lane = None
 
     def _note_changes(self, state: DeviceState, changes_before: int, stamp: int) -> None:
         ledger = state.order.ledger
@@ -315,7 +306,7 @@ class Windower:
         if is_full:
             self._revise(state, finals)
         if (finals or is_full or is_closing) and order.coverage.recent:
-            self._sweep(state)
+            sweep(state, self.spec, self._most_pages)
             self.intake.tidy(order, state.shelf)
         elif self.intake.layout.is_partial and order.coverage.recent:
             self.intake.raise_floor(order)
@@ -323,46 +314,10 @@ class Windower:
             ledger.shelve(state.shelf, self._steps, latest)
         uncut = ledger.numbers.first_from(ledger.position // self._steps)
         state.is_open = uncut is not None or bool(order.unsorted)
-        allow_until(order, self._next_due(state) * self.spec.step_s)
+        self._look_ahead(state)
 
-    def _next_due(self, state: DeviceState) -> int:
-        """The first step at which the open window can be due a result."""
+    def _look_ahead(self, state: DeviceState) -> None:
         line, ledger, every = state.timeline, state.order.ledger, self._provisional_steps
-        is_at_hand = ledger.position // self._steps in ledger.at_hand
-        if line.features is None or not is_at_hand or self.intake.layout.is_partial:
-            return NEVER
-        return min(ledger.position + every - line.steps % every, line.first_step + self._steps)
-
-    def _sweep(self, state: DeviceState) -> None:
-        """Drop the windows of raw signal that nothing can change, and then the oldest.
-
-        Late data can change a window that lacks samples or is near a gap, and whether the band
-        was worn for as long after that as it lay still.
-        """
-        order, ledger, window_s = state.order, state.order.ledger, self.spec.window_s
-        for number in state.unswept:
-            if number not in ledger.numbers or (number + 1) * self._steps > ledger.position:
-                continue
-            page, start = ledger.edit(state.shelf, number), number * window_s
-            if not page.sums[:, FILLED].all() or order.seams.reach_into(start, start + window_s):
-                page.still_s = 0
-            elif (still_s := self._still_s(state, number, page)) <= NON_WEAR_S + window_s:
-                page.still_s = still_s
-            else:
-                ledger.drop(state.shelf, number)
-        state.unswept = Numbers()
-        if not self._is_raw or len(ledger.numbers) <= self._most_pages:
-            return
-        for number in list(ledger.numbers)[: -self._most_pages * 3 // 4]:
-            if (number + 1) * self._steps <= ledger.position:
-                if not ledger.read(state.shelf, number).sums[:, FILLED].all():
-                    order.floor = max(order.floor, float((number + 1) * window_s))
-                ledger.drop(state.shelf, number)
-
-    def _still_s(self, state: DeviceState, number: int, page: Page) -> int:
-        ledger = state.order.ledger
-        if number - 1 not in ledger.numbers:
-            return -NEVER
-        earlier = ledger.read(state.shelf, number - 1)
-        is_still = was_still_throughout(from_msgpack(page.before, Timeline).wear)
-        return earlier.still_s + self.spec.window_s if is_still else -NEVER
+        is_at_hand = line.features is not None and ledger.position // self._steps in ledger.at_hand
+        self.plain.allow(state.order, is_at_hand and not self.intake.layout.is_partial)
+        state.provisional_step = ledger.position + every - line.steps % every

@@ -1,13 +1,22 @@
-"""The short way for most records: they continue the signal, and make no result due.
+"""The short way for most records: they continue the signal, and end no window.
 
-Such a record's sums are added to the open window's page, and are cut later with the rest. The long
-way, through `Intake.take`, would give the same.
+Such a record's sums are added to the open window's page, and are cut when a result is wanted. The
+long way, through `Intake.take`, would give the same. Steady senders get a lane, which gathers their
+sums first, so that a whole batch of records can be added in one call.
 """
 
 import math
+from collections.abc import Sequence
 
-from wristflow.signal.chunks import MAX_JITTER_S, Chunk, Irregular, Regular
+import msgspec
+import numpy as np
+
+from wristflow.arrays import IntArray, Mask
+from wristflow.signal import lanes
+from wristflow.signal.chunks import MAX_JITTER_S, Chunk, EvenChunks, Irregular, Regular
+from wristflow.signal.quality import FIGURES
 from wristflow.signal.steps import Stepper, end_of, widest_gap_s
+from wristflow.signal.track import start_track
 from wristflow.windowing.coverage import Gap, Span
 from wristflow.windowing.order import Order
 from wristflow.windowing.unseen import in_holes
@@ -16,36 +25,97 @@ _MARGIN_S = 1.0
 """More than the grid of steps can be ahead of the data."""
 
 
-def allow_until(order: Order, due_s: float) -> None:
-    """Open the short way until a result is due, unless samples are being kept for a seam."""
-    live, end = order.seams.live, order.coverage.end
-    is_kept = live.block or order.unsorted or end < max(live.keep_until, order.shuffled_until)
-    order.plain_until = -math.inf if is_kept else due_s - _MARGIN_S
+class Lane(msgspec.Struct, array_like=True, gc=False):
+    form: bytes
+    """What the records that may use it have in common. The caller knows how to tell."""
+    timezone: str | None
+    array: bytes
 
 
-def take_if_plain(
-    order: Order, stepper: Stepper, steps: int, chunk: Chunk, timezone: str | None
-) -> bool:
-    """Nothing is changed until nothing more can fail."""
-    if (end := end_of(chunk)) >= order.plain_until:
-        return False
-    coverage, live, ledger = order.coverage, order.seams.live, order.ledger
-    span, usual_step_s = coverage.recent[-1], live.usual_step_s
-    if isinstance(chunk, Irregular) or abs(chunk.start - span.end) > chunk.step_s / 4:
-        if not _is_near(order, span, chunk):
+class PlainIntake:
+    """Holds no state itself. Nothing is changed until nothing more can fail."""
+
+    def __init__(self, stepper: Stepper, steps: int) -> None:
+        self._stepper, self._steps = stepper, steps
+
+    def allow(self, order: Order, has_open_page: bool) -> None:
+        """Open the way until the window ends, unless samples are being kept for a seam."""
+        live, end = order.seams.live, order.coverage.end
+        is_kept = live.block or order.unsorted or end < max(live.keep_until, order.shuffled_until)
+        stop = (order.ledger.position // self._steps + 1) * self._steps
+        until = stop * self._stepper.step_s - _MARGIN_S
+        order.plain_until = until if has_open_page and not is_kept else -math.inf
+
+    def take(self, order: Order, chunk: Chunk, timezone: str | None) -> bool:
+        if (end := end_of(chunk)) >= order.plain_until:
             return False
-        gaps, usual_step_s = order.seams.gaps(live, chunk)  # type: ignore[arg-type]
-        if gaps:
+        coverage, live, ledger = order.coverage, order.seams.live, order.ledger
+        span, usual_step_s = coverage.recent[-1], live.usual_step_s
+        if not follows(chunk, span.end):
+            if not _is_near(order, span, chunk):
+                return False
+            gaps, usual_step_s = order.seams.gaps(live, chunk)  # type: ignore[arg-type]
+            if gaps:
+                return False
+        number, uncut = divmod(ledger.position, self._steps)
+        page = ledger.at_hand[number]
+        span = Span(span.start, end, span.first_row, chunk.values[-1].tobytes())
+        sums = page.sums[uncut:]
+        if not self._stepper.add(live.track, chunk, ledger.position, sums, page.quality):
             return False
-    number, uncut = divmod(ledger.position, steps)
-    page = ledger.at_hand[number]
-    span = Span(span.start, end, span.first_row, chunk.values[-1].tobytes())
-    if not stepper.add(live.track, chunk, ledger.position, page.sums[uncut:], page.quality):
-        return False
-    live.usual_step_s, coverage.recent = usual_step_s, (*coverage.recent[:-1], span)
-    if timezone is not None:
-        page.name_zone(timezone, chunk.end)
-    return True
+        live.usual_step_s, coverage.recent = usual_step_s, (*coverage.recent[:-1], span)
+        if timezone is not None:
+            page.name_zone(timezone, chunk.end)
+        return True
+
+    def open_lane(
+        self, order: Order, form: bytes, timezone: str | None, until: float
+    ) -> Lane | None:
+        track, end, stepper = order.seams.live.track, order.coverage.end, self._stepper
+        step, until = stepper.open_step(track), min(until, order.plain_until)
+        if until <= end or step < order.ledger.position or not stepper.is_native(track):
+            return None
+        array = lanes.start_lane(track, stepper.kind, end, until, step)
+        return Lane(form, timezone, array.tobytes())
+
+    def advance_lanes(self, own: Sequence[Lane], lane_of: IntArray, chunks: EvenChunks) -> Mask:
+        """Which chunks were added, each to the lane with its number."""
+        joined, size = bytearray().join([lane.array for lane in own]), len(own[0].array)
+        arrays, stepper = np.frombuffer(joined).reshape(len(own), -1), self._stepper
+        added = lanes.advance_lanes(arrays, lane_of, chunks, stepper.per_step, stepper.kind)
+        after = bytes(joined)
+        for at, lane in zip(range(0, len(after), size), own, strict=True):
+            lane.array = after[at : at + size]
+        return added
+
+    def close_lane(self, order: Order, lane: Lane) -> None:
+        """Move what the lane has gathered to where `take` would have put it."""
+        array, coverage = np.frombuffer(lane.array), order.coverage
+        span, end = coverage.recent[-1], float(array[lanes.DATA_END])
+        if end == span.end:
+            return
+        number, at = divmod(int(array[lanes.FIRST_STEP]), self._steps)
+        page, sums = order.ledger.at_hand[number], array[lanes.FIRST_SUM :].reshape(lanes.STEPS, -1)
+        page.sums[at : at + lanes.STEPS] += sums[: self._steps - at]
+        page.quality += array[lanes.QUALITY : lanes.FIRST_SUM]
+        order.seams.live.track = array[: lanes.TRACK_SIZE].copy()
+        last_row = array[lanes.LAST_ROW : lanes.QUALITY].tobytes()
+        coverage.recent = (*coverage.recent[:-1], Span(span.start, end, span.first_row, last_row))
+        if lane.timezone is not None:
+            page.name_zone(lane.timezone, end)
+
+    def warm_up(self) -> None:
+        stepper, track = self._stepper, start_track()
+        sums, still = np.zeros((1, stepper.sums)), Regular(0, 30.0, np.zeros((1, 3)))
+        stepper.add(track, still, 1, sums, np.zeros(FIGURES))
+        lane = Lane(b"", None, lanes.start_lane(track, stepper.kind, 0, 0, 0).tobytes())
+        none = EvenChunks(np.zeros(1), np.zeros(1), np.zeros(2, np.int64), still.values)
+        self.advance_lanes([lane], np.zeros(1, np.int64), none)
+
+
+def follows(chunk: Chunk, end: float) -> bool:
+    """Whether a chunk with a rate starts just where the signal ended."""
+    return not isinstance(chunk, Irregular) and abs(chunk.start - end) <= chunk.step_s / 4
 
 
 def _is_near(order: Order, span: Span, chunk: Chunk) -> bool:
