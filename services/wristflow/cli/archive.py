@@ -11,6 +11,7 @@ from wristflow.cli.service_options import Monitoring, with_monitoring
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
+from wristflow.runtime.memory import use_one_heap
 
 
 @with_cluster
@@ -26,6 +27,7 @@ def archive(
     """Keep samples and diaries in a folder that predict, train, pandas and DuckDB read."""
     if not revise_days >= 0:
         raise WristflowError("--revise-days must be a number")
+    use_one_heap()
     with until_stopped():
         from wristflow.archive import metrics
         from wristflow.archive.archiver import Archiver
