@@ -16,7 +16,7 @@ for name in ("fcntl", "grp", "pwd", "resource", "termios", "tty"):
     sys.modules[name] = None
 for name in ("SIGHUP", "SIGKILL", "SIGPIPE", "SIGUSR1"):
     delattr(signal, name)
-for name in ("fork", "killpg", "sched_getaffinity", "setsid", "statvfs", "wait4"):
+for name in ("fork", "killpg", "sched_getaffinity", "setsid", "wait4"):
     vars(os).pop(name, None)
 del asyncio.unix_events._UnixSelectorEventLoop.add_signal_handler
 """
@@ -38,6 +38,11 @@ def test_a_service_refuses_in_one_line(windows, command):
     assert done.returncode == 1
     (line,) = done.stderr.splitlines()
     assert "WSL or Docker" in line
+
+
+def test_doctor_examines_a_cluster(windows, cluster):
+    done = windows("doctor", "--brokers", cluster.brokers, "--prefix", cluster.prefix)
+    assert cluster.brokers in done.stdout
 
 
 def test_a_services_help_is_still_shown(windows):
