@@ -127,8 +127,12 @@ class Rig:
         evidence = gather(self.cluster, self.load.sent)
         if not self.services:
             return evidence
+        rows = self.services.database_rows()
+        self.services.stop_archive()
+        self.kill_all()
+        self.kafka.stop(kill=True)
         archived = self.services.archive_predictions(self._model_path)
-        return replace(evidence, database=self.services.database_rows(), archive=archived)
+        return replace(evidence, database=rows, archive=archived)
 
     def _spawn(self, role):
         self.alive[role].append(

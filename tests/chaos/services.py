@@ -160,8 +160,8 @@ class Services:
             wait_until(has_all, "the database to catch up", timeout_s=180)
             return connection.cursor(row_factory=dict_row).execute(_ROWS).fetchall()
 
-    def archive_predictions(self, model_path):
-        """What `wristflow predict` says of the archive's folder, once all is written."""
+    def stop_archive(self):
+        """Once all is written."""
         archive, names = (
             self.running["archive", 0].ready(),
             ("lag_records", "oldest_waiting_seconds"),
@@ -172,7 +172,10 @@ class Services:
 
         wait_until(has_all, "the archive to catch up", timeout_s=180)
         self.running.pop(("archive", 0)).stop()
-        said = wristflow("predict", self._folder, "--model", model_path).stdout
+
+    def archive_predictions(self, model_path):
+        flags = "--model", model_path, "--jobs", 1
+        said = wristflow("predict", self._folder, *flags, timeout=900).stdout
         return [json.loads(line) for line in said.splitlines()]
 
 
