@@ -1,6 +1,9 @@
 """Records that are taken in bulk give just what they give one by one."""
 
+from dataclasses import replace
+
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -8,6 +11,7 @@ from tests.agents.test_windower import NOW_MS, TOPICS, Bench
 from tests.support.fleet import MONDAY, control
 from tests.support.signals import even
 from wristflow.agents import windower
+from wristflow.messages.alike import form_of
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.encode import encode_chunk
 from wristflow.signal.chunks import Regular
@@ -16,11 +20,17 @@ ZONE = "Europe/Madrid"
 
 
 def record(name, chunk, zone=ZONE, **more):
+    if name == "json" and not more:
+        return name.encode(), encode_chunk(name, replace(chunk, values=chunk.values.round(3)), zone)
     return name.encode(), encode_binary(name, chunk, zone, **more)
 
 
 def changed(chunk, later_s=0.0, times=1.0, rate=1.0):
     return Regular(chunk.start + later_s, chunk.rate_hz * rate, chunk.values * times)
+
+
+def edited(sent, old, new):
+    return sent[0], sent[1].replace(old, new, 1)
 
 
 MISHAPS = (
@@ -35,6 +45,10 @@ MISHAPS = (
     lambda name, chunk: [record(name, chunk.rows(0, 77)), record(name, chunk.rows(77))],
     lambda name, chunk: [(name.encode(), record(name, chunk)[1][:-6])],
     lambda name, chunk: [(name.encode(), record("other", chunk)[1])],
+    lambda name, chunk: [edited(record(name, chunk), b'"x":[', b'"x":[1,')],
+    lambda name, chunk: [edited(record(name, chunk), b'"x":[', b'"unit":"mg","x":[')],
+    lambda name, chunk: [edited(record(name, chunk), b'"time":', b'"time":0')],
+    lambda name, chunk: [edited(record(name, chunk), b"}", b"}}")],
     lambda name, chunk: [(None, record(name, chunk)[1])],
     lambda name, chunk: [(name.encode(), encode_chunk(name, chunk, ZONE))],
     lambda name, chunk: [(name.encode(), None), record(name, chunk)],
@@ -47,11 +61,11 @@ MISHAPS = (
 def fleet(random, start):
     records = []
     for turn in range(130):
-        for name, rate_hz in (("a", 30), ("b", 100), ("c", 25)):
+        for name, rate_hz in (("a", 30), ("b", 100), ("c", 25), ("json", 30)):
             chunk = even(10, rate_hz, start + 10 * turn, turn)
             luck = random.integers(12 * len(MISHAPS))
             records += MISHAPS[luck](name, chunk) if luck < len(MISHAPS) else [record(name, chunk)]
-    return [*records, *(control(name, "close") for name in "abc")]
+    return [*records, *(control(name, "close") for name in ("a", "b", "c", "json"))]
 
 
 def outputs(office, records, sizes, at_ms):
@@ -77,7 +91,7 @@ def test_steady_records_give_the_same_in_bulk_and_one_by_one(office, seed, is_ah
 
     def counted(partition, records):
         left = real(partition, records)
-        taken.append(len(records) - len(left))
+        taken.extend(each.key for each in records if each not in left)
         return left
 
     try:
@@ -87,7 +101,7 @@ def test_steady_records_give_the_same_in_bulk_and_one_by_one(office, seed, is_ah
         assert in_bulk == outputs(office, records, sizes, at_ms)
     finally:
         windower.take_steady = real
-    assert sum(taken) > 10
+    assert set(taken) == {b"a", b"b", b"json"}
 
 
 def test_a_steady_device_gets_a_provisional_result_every_five_minutes_and_for_silence(office):
@@ -97,3 +111,13 @@ def test_a_steady_device_gets_a_provisional_result_every_five_minutes_and_for_si
     assert bench.cache.active[b"a"].arrived_ms == NOW_MS + turn
     bench.timers.tick(NOW_MS + 60_000)
     assert bench.revisions() == [(False, 5), (False, 10), (False, 15), (False, 17)]
+
+
+@pytest.mark.parametrize(
+    "extra",
+    ['"unit":"mg"', '"last":{"time":1772438400}', '"tags":[]', '"\\u0074ime":1772438400'],
+)
+def test_json_whose_time_or_unit_is_in_doubt_has_no_form(extra):
+    text = '{"device_id":"a","time":1772438400,"rate_hz":30,%s"x":[0],"y":[0],"z":[1]}'
+    assert form_of((text % "").encode(), 1)
+    assert form_of((text % f"{extra},").encode(), 1) is None

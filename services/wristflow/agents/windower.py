@@ -7,6 +7,7 @@ Nothing here waits or reads a clock, so finals and dead letters follow from the 
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 import faust
 import numpy as np
@@ -74,7 +75,7 @@ def take(partition: DevicePartition, record: KafkaRecord) -> None:
 
     # Samples become counts, and counts the open window's SCRTS tallies. Late ones revise the past.
     chunk, rows = message.body, len(message.body.values)
-    form = form_of(record.value or b"", rows)
+    form = partial(form_of, record.value or b"", rows)
     step = partition.machine.apply(
         device.state, chunk, message.timezone, partition.stamp(record), form
     )

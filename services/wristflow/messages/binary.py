@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from wristflow.arrays import FloatArray, compiled
+from wristflow.arrays import ByteArray, FloatArray, compiled
 from wristflow.errors import Reason, Refusal
 from wristflow.messages.fields import check_device_id, check_timezone
 from wristflow.messages.limits import MAX_RATE_HZ
@@ -99,7 +99,7 @@ def decode_binary(value: bytes) -> Record:
 
 
 @compiled
-def read_rows(rows: bytes | np.ndarray, steps_per_g: float, values: FloatArray) -> None:
+def read_rows(rows: bytes | ByteArray, steps_per_g: float, values: FloatArray) -> None:
     """Not numpy's own division, which would hand the interpreter to the thread that fetches."""
     steps = np.frombuffer(rows, np.int16)  # Every machine that numba serves is little-endian.
     flat = values.reshape(len(steps))

@@ -9,9 +9,8 @@ from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from wristflow.arrays import FloatArray, compiled
+from wristflow.arrays import ByteArray, FloatArray, compiled
 from wristflow.errors import Refusal
 from wristflow.messages.fields import check_device_id, check_timezone, parse_time
 from wristflow.messages.limits import MAX_RATE_HZ
@@ -44,7 +43,9 @@ _POWERS_OF_TEN = 10.0 ** np.arange(_EXACT_DIGITS + 1)
 def decode_plain(value: bytes) -> tuple[Record, str] | None:
     """The record and its stated unit, or None if it takes the full models to tell."""
     try:
-        values, rest = _take_lists(value)
+        room = np.empty((len(value) // len("0,0,0,"), 3))
+        rows, rest = take_lists(value, room)
+        values = room[:rows]
         plain = _decode(rest.data if len(values) else value)
         if len(values) and not plain.x == plain.y == plain.z == _EMPTIED:
             return None  # A name is used twice.
@@ -72,15 +73,15 @@ def _scale(values: FloatArray, factor: float) -> None:
 
 
 @compiled
-def _take_lists(text: bytes) -> tuple[FloatArray, NDArray[np.uint8]]:
-    """The rows of the lists x, y and z, and the text with those lists left empty.
+def take_lists(text: bytes | ByteArray, room: FloatArray) -> tuple[int, ByteArray]:
+    """Read the lists x, y and z into `room`. Gives their length, and the text with them left empty.
 
-    There are no rows unless these are the only lists, and each has as many short decimals.
+    The length is 0 unless these are the only lists, and each has as many short decimals.
     """
-    values, rest = np.empty((len(text) // 6 + 1, 3)), np.empty(len(text), np.uint8)
-    lengths, at, kept, is_quoted, axis = np.zeros(3, np.int64), 0, 0, False, -1
+    rest, lengths = np.empty(len(text), np.uint8), np.zeros(3, np.int64)
+    at, kept, is_quoted, axis = 0, 0, False, -1
     if text[-1] != _END and (len(text) < 2 or text[-2] != _END or text[-1] != _NEWLINE):
-        return values[:0], rest  # The brace is what stops the loops of `_read_list`.
+        return 0, rest  # The brace is what stops the loops of `read_numbers`.
     while at < len(text):
         byte = rest[kept] = text[at]
         at, kept = at + 1, kept + 1
@@ -92,19 +93,24 @@ def _take_lists(text: bytes) -> tuple[FloatArray, NDArray[np.uint8]]:
                 axis = text[at] - _X if at + 1 < len(text) and text[at + 1] == _QUOTE else -1
         elif byte == _OPEN and not is_quoted:
             if not 0 <= axis < 3 or lengths[axis]:
-                return values[:0], rest
-            lengths[axis], at = _read_list(text, at, values, axis)
-            if not lengths[axis]:
-                return values[:0], rest
-    return values[: lengths[0] if lengths[0] == lengths[1] == lengths[2] else 0], rest[:kept]
+                return 0, rest
+            lengths[axis], at = read_numbers(text, at, room, axis)
+            if not lengths[axis] or text[at] != _CLOSE:
+                return 0, rest
+    return lengths[0] if lengths[0] == lengths[1] == lengths[2] else 0, rest[:kept]
 
 
 @compiled
-def _read_list(text: bytes, start: int, values: FloatArray, axis: int) -> tuple[int, int]:
-    """How many numbers there are, or 0 if one is unusual, and where the closing bracket is."""
+def read_numbers(
+    text: bytes | ByteArray, start: int, room: FloatArray, axis: int
+) -> tuple[int, int]:
+    """Short decimals with commas between, as many as there is room for.
+
+    Gives how many, or 0 if one is unusual, and where the last one ends.
+    """
     # An unsigned index spares each read the test for counting from the end.
     at, one = np.uint64(start), np.uint64(1)
-    for row in range(len(values)):
+    for row in range(len(room)):
         at += np.uint64(text[at] == _SPACE)
         negative = text[at] == _MINUS
         at += np.uint64(negative)
@@ -119,8 +125,8 @@ def _read_list(text: bytes, start: int, values: FloatArray, axis: int) -> tuple[
                 break
         if digits == 0 or (digits > 1 and first == _ZERO) or digits + decimals > _EXACT_DIGITS:
             break
-        values[row, axis] = (1 - 2 * negative) * number / _POWERS_OF_TEN[decimals]
-        if text[at] != _COMMA:
-            return (row + 1 if text[at] == _CLOSE else 0), np.int64(at)  # type: ignore[return-value]
+        room[row, axis] = (1 - 2 * negative) * number / _POWERS_OF_TEN[decimals]
+        if text[at] != _COMMA or row + 1 == len(room):
+            return row + 1, int(np.int64(at))
         at += one
     return 0, start

@@ -95,9 +95,10 @@ Chunk = Regular | Irregular | Counts
 
 
 class EvenChunks(NamedTuple):
-    """Many `Regular` chunks in a few arrays. Each has the rows between two edges."""
+    """Many chunks, each at the rate of its device's last. Each has the rows between two edges."""
 
     starts: FloatArray
-    rates_hz: FloatArray
     edges: IntArray
     values: FloatArray
+    latest: FloatArray
+    """The time after which each cannot end."""

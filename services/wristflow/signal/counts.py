@@ -7,9 +7,8 @@ wearable, Scientific Reports 12.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wristflow.arrays import FloatArray, compiled
+from wristflow.arrays import ByteArray, FloatArray, compiled
 
 COUNTS_HZ = 30
 NATIVE_RATES_HZ = frozenset(range(30, 101, 10))
@@ -109,7 +108,7 @@ def count_tenths(state: FloatArray, values: FloatArray, first: int, lfe: bool) -
 
 
 @compiled
-def _levels(state: FloatArray, values: FloatArray, lfe: bool) -> NDArray[np.uint8]:
+def _levels(state: FloatArray, values: FloatArray, lfe: bool) -> ByteArray:
     """Round, filter and rectify. Each has its own loop, so the first and last run as vectors."""
     signal, levels = np.empty((len(values), 3)), np.empty((len(values), 3), np.uint8)
     flat, flat_levels = signal.reshape(signal.size), levels.reshape(signal.size)

@@ -38,18 +38,19 @@ def advance_lanes(
         lane, values = lanes[lane_of[index]], chunks.values[chunks.edges[index] :]
         rows = chunks.edges[index + 1] - chunks.edges[index]
         if rows and not is_stopped[lane_of[index]]:
-            start, rate_hz = chunks.starts[index], chunks.rates_hz[index]
-            added[index] = _advance(lane, values[:rows], start, rate_hz, per_step, kind)
+            start, latest = chunks.starts[index], chunks.latest[index]
+            added[index] = _advance(lane, values[:rows], start, latest, per_step, kind)
         is_stopped[lane_of[index]] = not added[index]
     return added
 
 
 @compiled
 def _advance(
-    lane: FloatArray, values: FloatArray, start: float, rate_hz: float, per_step: int, kind: int
+    lane: FloatArray, values: FloatArray, start: float, latest: float, per_step: int, kind: int
 ) -> bool:
+    rate_hz = lane[RATE]
     end = start + len(values) / rate_hz
-    if not (abs(start - lane[DATA_END]) <= 1 / rate_hz / 4 and end < lane[UNTIL]):
+    if not (abs(start - lane[DATA_END]) <= 1 / rate_hz / 4 and end < min(lane[UNTIL], latest)):
         return False
     step, sums = int(lane[FIRST_STEP]), lane[FIRST_SUM:].reshape(STEPS, SUMS[kind])
     track, quality = lane[:TRACK_SIZE], lane[QUALITY:FIRST_SUM]

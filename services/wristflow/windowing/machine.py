@@ -5,7 +5,7 @@ open window's features. When sums change behind it, it goes back and cuts those 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import msgspec
@@ -75,7 +75,7 @@ class Windower:
         chunk: Chunk,
         timezone: str | None = None,
         stamp: int = 0,
-        form: bytes | None = None,
+        form: Callable[[], bytes | None] | None = None,
     ) -> Step:
         """Change the state in place, and give the windows that became final.
 

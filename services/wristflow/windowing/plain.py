@@ -6,7 +6,7 @@ sums first, so that a whole batch of records can be added in one call.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import msgspec
 import numpy as np
@@ -69,14 +69,16 @@ class PlainIntake:
         return True
 
     def open_lane(
-        self, order: Order, form: bytes, timezone: str | None, until: float
+        self, order: Order, form: Callable[[], bytes | None], timezone: str | None, until: float
     ) -> Lane | None:
         track, end, stepper = order.seams.live.track, order.coverage.end, self._stepper
         step, until = stepper.open_step(track), min(until, order.plain_until)
         if until <= end or step < order.ledger.position or not stepper.is_native(track):
             return None
+        if (found := form()) is None:
+            return None
         array = lanes.start_lane(track, stepper.kind, end, until, step)
-        return Lane(form, timezone, array.tobytes())
+        return Lane(found, timezone, array.tobytes())
 
     def advance_lanes(self, own: Sequence[Lane], lane_of: IntArray, chunks: EvenChunks) -> Mask:
         """Which chunks were added, each to the lane with its number."""
@@ -109,7 +111,7 @@ class PlainIntake:
         sums, still = np.zeros((1, stepper.sums)), Regular(0, 30.0, np.zeros((1, 3)))
         stepper.add(track, still, 1, sums, np.zeros(FIGURES))
         lane = Lane(b"", None, lanes.start_lane(track, stepper.kind, 0, 0, 0).tobytes())
-        none = EvenChunks(np.zeros(1), np.zeros(1), np.zeros(2, np.int64), still.values)
+        none = EvenChunks(np.zeros(1), np.zeros(2, np.int64), still.values, np.zeros(1))
         self.advance_lanes([lane], np.zeros(1, np.int64), none)
 
 
