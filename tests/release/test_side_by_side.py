@@ -12,7 +12,7 @@ from tests.release.comparing import changes, outcome_changes
 from tests.release.installation import RELEASE, fixture
 from tests.release.traffic import PARTITIONS, TRAFFIC, Traffic, magnitudes
 from tests.support.kafka import fresh_cluster
-from tests.support.needs import missing, need_program
+from tests.support.needs import need_program
 from wristflow import WristflowError
 
 pytestmark = pytest.mark.slow
@@ -25,7 +25,7 @@ def release(tmp_path_factory):
     try:
         source = export_revision(RELEASE, tmp_path_factory.mktemp("release"))
     except WristflowError as error:
-        missing(str(error))
+        pytest.skip(str(error))  # No package can be installed to give a shallow clone its history.
     variables = {"PYTHONPATH": str(source)}
     where = [sys.executable, "-c", "import wristflow; print(wristflow.__file__)"]
     assert subprocess.check_output(where, env=variables, text=True).startswith(str(source))

@@ -15,7 +15,7 @@ from wristflow.signal.clock import TICKS_PER_S
 from wristflow.signal.counts import COUNTS_HZ, FILTER_SIZE, NATIVE_RATES_HZ
 from wristflow.signal.resample import LAST_TIME, NEXT_POINT
 from wristflow.signal.track import END, FILLED, GRID, RATE, X, start_track
-from wristflow.windowing.coverage import Span
+from wristflow.windowing.coverage import DataSpan
 from wristflow.windowing.ledger import NEVER
 from wristflow.windowing.machine import Windower
 from wristflow.windowing.order import Order
@@ -125,7 +125,7 @@ def _cover(order: Order, old: _Order1, shelf: Shelf) -> None:
     for end, resumed in sorted((*old.holes, *old.bridged, (old.next_time, math.inf))):
         if end > start:
             last_row = old.last_row if end == old.next_time else b""
-            order.coverage.add(shelf, Span(start, end, b"", last_row), 0.0)
+            order.coverage.add(shelf, DataSpan(start, end, b"", last_row), 0.0)
         start = max(start, resumed)
 
 

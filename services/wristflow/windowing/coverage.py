@@ -15,7 +15,7 @@ _RECENT, _KEPT_RECENT, _PAGE = 16, 4, 128
 _start = itemgetter(0)
 
 
-class Span(NamedTuple):
+class DataSpan(NamedTuple):
     """Unbroken data, in Unix seconds. Its outer rows tell a resend from a drifting clock."""
 
     start: float
@@ -31,9 +31,9 @@ class Gap(NamedTuple):
     row_after: bytes = b""
 
 
-Spans = tuple[Span, ...]
+Spans = tuple[DataSpan, ...]
 
-_NO_START, _NO_END = Span(-math.inf, -math.inf), Span(math.inf, math.inf)
+_NO_START, _NO_END = DataSpan(-math.inf, -math.inf), DataSpan(math.inf, math.inf)
 
 
 class Coverage(msgspec.Struct, array_like=True, gc=False):
@@ -70,7 +70,7 @@ class Coverage(msgspec.Struct, array_like=True, gc=False):
     def covers_any(self, shelf: Shelf, start: float, end: float) -> bool:
         return any(s.start < end and start < s.end for s in self.around(shelf, start, end))
 
-    def add(self, shelf: Shelf, span: Span, widest_gap_s: float) -> Span:
+    def add(self, shelf: Shelf, span: DataSpan, widest_gap_s: float) -> DataSpan:
         """Enter data that lies in a hole, and give the span that it is now part of."""
         page = self._page_at(span.start)
         spans = list(self._load(shelf, page))
@@ -107,7 +107,7 @@ class Coverage(msgspec.Struct, array_like=True, gc=False):
             return self.recent
         return shelf.load(b"c%d" % self.pages[page][1], Spans)
 
-    def _save(self, shelf: Shelf, page: int, spans: list[Span]) -> None:
+    def _save(self, shelf: Shelf, page: int, spans: list[DataSpan]) -> None:
         if page == len(self.pages):
             if len(spans) <= _RECENT:
                 self.recent = tuple(spans)
@@ -130,6 +130,6 @@ class Coverage(msgspec.Struct, array_like=True, gc=False):
         self.pages = (*self.pages[:page], *saved, *self.pages[page + 1 :])
 
 
-def _joined(one: Span, other: Span) -> Span:
+def _joined(one: DataSpan, other: DataSpan) -> DataSpan:
     first, last = min(one, other), max(one, other, key=itemgetter(1))
-    return Span(first.start, last.end, first.first_row, last.last_row)
+    return DataSpan(first.start, last.end, first.first_row, last.last_row)

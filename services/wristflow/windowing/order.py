@@ -17,7 +17,7 @@ from wristflow.signal.clock import RESOLUTION_S
 from wristflow.signal.quality import OVERLAP
 from wristflow.signal.steps import Stepper, end_of, start_of, widest_gap_s
 from wristflow.signal.track import RAW
-from wristflow.windowing.coverage import Coverage, Span
+from wristflow.windowing.coverage import Coverage, DataSpan
 from wristflow.windowing.horizon import Horizon
 from wristflow.windowing.ledger import LONGEST_WINDOW_STEPS, NEVER, Layout, Ledger
 from wristflow.windowing.seams import Seams, join
@@ -279,7 +279,7 @@ class Intake:
 
     def _cover(self, order: Order, shelf: Shelf, chunk: Chunk) -> float:
         recent, rows = order.coverage.recent, chunk.values
-        span = Span(chunk.start, end_of(chunk), rows[0].tobytes(), rows[-1].tobytes())
+        span = DataSpan(chunk.start, end_of(chunk), rows[0].tobytes(), rows[-1].tobytes())
         span = order.coverage.add(shelf, span, widest_gap_s(chunk))
         if recent and span.start != recent[-1].start:
             order.horizon.note(*recent[-1][:2])

@@ -17,7 +17,7 @@ from wristflow.signal.chunks import MAX_JITTER_S, Chunk, EvenChunks, Irregular, 
 from wristflow.signal.quality import FIGURES
 from wristflow.signal.steps import Stepper, end_of, widest_gap_s
 from wristflow.signal.track import start_track
-from wristflow.windowing.coverage import Gap, Span
+from wristflow.windowing.coverage import DataSpan, Gap
 from wristflow.windowing.order import Order
 from wristflow.windowing.unseen import in_holes
 
@@ -59,7 +59,7 @@ class PlainIntake:
                 return False
         number, uncut = divmod(ledger.position, self._steps)
         page = ledger.at_hand[number]
-        span = Span(span.start, end, span.first_row, chunk.values[-1].tobytes())
+        span = DataSpan(span.start, end, span.first_row, chunk.values[-1].tobytes())
         sums = page.sums[uncut:]
         if not self._stepper.add(live.track, chunk, ledger.position, sums, page.quality):
             return False
@@ -102,7 +102,10 @@ class PlainIntake:
         page.quality += array[lanes.QUALITY : lanes.FIRST_SUM]
         order.seams.live.track = array[: lanes.TRACK_SIZE].copy()
         last_row = array[lanes.LAST_ROW : lanes.QUALITY].tobytes()
-        coverage.recent = (*coverage.recent[:-1], Span(span.start, end, span.first_row, last_row))
+        coverage.recent = (
+            *coverage.recent[:-1],
+            DataSpan(span.start, end, span.first_row, last_row),
+        )
         if lane.timezone is not None:
             page.name_zone(lane.timezone, end)
 
@@ -120,7 +123,7 @@ def follows(chunk: Chunk, end: float) -> bool:
     return not isinstance(chunk, Irregular) and abs(chunk.start - end) <= chunk.step_s / 4
 
 
-def _is_near(order: Order, span: Span, chunk: Chunk) -> bool:
+def _is_near(order: Order, span: DataSpan, chunk: Chunk) -> bool:
     """Whether samples that miss the end of the signal by a little are all new."""
     gap_s = chunk.start - span.end
     if isinstance(chunk, Irregular):
