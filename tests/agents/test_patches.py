@@ -38,6 +38,10 @@ DIGESTS = {
     "aiokafka.producer.producer:AIOKafkaProducer.stop": "43ef9714",
     "aiokafka.record.default_records:_DefaultRecordBatchPy": "f63fbb5a",
     "aiokafka.consumer.consumer:AIOKafkaConsumer.topics": "adb0d6bf",
+    "kafka.consumer.fetcher:Fetcher.PartitionRecords": "cf2214c6",
+    "kafka.consumer.fetcher:Fetcher._append": "341c09c7",
+    "kafka.consumer.fetcher:Fetcher.fetched_records": "3d1170fa",
+    "kafka.record.default_records:DefaultRecordBatch._read_msg": "b203a6ee",
     "kafka.producer.kafka:KafkaProducer.close": "431699b8",
 }
 
@@ -62,6 +66,6 @@ def test_no_other_module_reaches_into_a_library():
         "runtime/faust_patches.py",
         "runtime/unpacking.py",
         "cluster/aiokafka_patches.py",
-        "cluster/producer.py",
+        "cluster/kafka_python_patches.py",
         "training/classifiers/boosted.py",  # Each export is checked against scikit-learn's answers.
     }

@@ -16,7 +16,7 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError, TopicAuthorizatio
 from wristflow.archive import metrics
 from wristflow.archive.archiver import Archiver, StorageError
 from wristflow.archive.spool import LogPosition
-from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of, pass_over_bad_headers
+from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of
 from wristflow.cluster.clients import async_consumer
 from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import Cluster
@@ -81,7 +81,6 @@ class ArchiveService:
             await asyncio.sleep(0 if more_is_due else _TURN_S)
 
     async def _read(self) -> None:
-        pass_over_bad_headers()
         while True:
             try:
                 with without_stray_cancels():

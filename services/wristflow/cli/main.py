@@ -22,6 +22,7 @@ from wristflow.cli.explain import explain
 from wristflow.cli.forget import forget
 from wristflow.cli.ingest import ingest
 from wristflow.cli.inspect import inspect
+from wristflow.cli.platforms import prepare_platform
 from wristflow.cli.predict import predict
 from wristflow.cli.publish import publish
 from wristflow.cli.simulate import simulate
@@ -83,11 +84,13 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     _: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, help="Print the version and exit."),
     ] = False,
-) -> None: ...
+) -> None:
+    prepare_platform(context.invoked_subcommand)
 
 
 def _explain(error: Exception) -> str | None:

@@ -4,15 +4,15 @@ The workers' own way of fetching is in `runtime/faust_patches.py` and `runtime/u
 """
 
 import asyncio
-import struct
 from collections.abc import Coroutine, Iterable
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.consumer import fetcher
-from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
+
+from wristflow.cluster.record_batches import TURN_BYTES, AnyText, UnpackedBatches
 
 
 async def close_quietly(call: Coroutine[Any, Any, object], timeout_s: float = 2) -> None:
@@ -50,62 +50,80 @@ async def partitions_of(consumer: AIOKafkaConsumer, topics: Iterable[str]) -> li
     ]
 
 
-_FRAME = struct.Struct(">qi")
-"""What a Kafka batch starts with: its first offset, and the length of the rest."""
-
-
 class FetchedBytes:
-    """aiokafka's compiled reader, with the bytes kept for a second look."""
+    """Stands in for aiokafka's reader of a fetch. It seems to end after each turn's bytes."""
 
     def __init__(self, data: bytes) -> None:
-        compiled = MemoryRecords(data)
-        self.data, self.size_in_bytes = data, compiled.size_in_bytes
-        self.has_next, self.next_batch = compiled.has_next, compiled.next_batch
+        self.data = data
+        self._ahead = data if MemoryRecords(data).has_next() else b""  # Until `read_from`.
+        self.source, self._limit = UnpackedBatches(b""), 0
+        self._batches = iter(self.source)
 
+    def read_from(self, position: int, leniently: bool = False) -> None:
+        """aiokafka's slow reader, unlike its compiled one, can be made to take any header."""
+        self.source, self._is_lenient = UnpackedBatches(self.data, position), leniently
+        self._batches, self._ahead = iter(self.source), b""
+        self.begin_turn()
 
-class _AnyText(bytearray):
-    def __getitem__(self, index: Any) -> Any:
-        item = super().__getitem__(index)
-        return _AnyText(item) if isinstance(index, slice) else item
+    def begin_turn(self) -> None:
+        self._limit, self.is_paused = self.source.unpacked_bytes + TURN_BYTES, False
 
-    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
-        return super().decode(encoding, errors)
+    def size_in_bytes(self) -> int:
+        return len(self.data)
 
+    def has_next(self) -> bool:
+        if not self._ahead:
+            self.is_paused = self.source.unpacked_bytes > self._limit
+            self._ahead = b"" if self.is_paused else next(self._batches, b"")
+        return bool(self._ahead)
 
-def read_leniently(fetched: FetchedBytes, position: int) -> None:
-    """Go on from `position` with aiokafka's slow reader, which can be made to take any name."""
-    batches, at, data = [], 0, fetched.data
-    while at + _FRAME.size <= len(data):
-        end = at + _FRAME.size + _FRAME.unpack_from(data, at)[1]
-        if (
-            end <= len(data)
-            and (batch := _DefaultRecordBatchPy(data[at:end])).next_offset > position
-        ):
-            batches.append(batch)
-        at = end
-
-    def next_batch() -> Any:
-        batch = batches.pop(0)
-        if not batch.validate_crc():
-            raise CorruptRecordException
-        batch._maybe_uncompress()
-        batch._buffer, batch.validate_crc = _AnyText(batch._buffer), lambda: True
+    def next_batch(self) -> Any:
+        data, self._ahead = self._ahead, b""
+        if not self._is_lenient:
+            return MemoryRecords(data).next_batch()
+        batch = _DefaultRecordBatchPy(data)
+        batch._buffer = AnyText(batch._buffer)
         return batch
 
-    fetched.has_next, fetched.next_batch = lambda: bool(batches), next_batch
 
+class _Records(fetcher.PartitionRecords):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._records.read_from(self.next_fetch_offset)
 
-class _PastBadHeaders(fetcher.PartitionRecords):  # type: ignore[misc]
     def __next__(self) -> Any:
         try:
             return super().__next__()
         except UnicodeDecodeError:
-            read_leniently(self._records, self.next_fetch_offset)
-            self._records_iterator = self._unpack_records()
+            self.pass_bad_header()
             return super().__next__()
 
+    def pass_bad_header(self) -> None:
+        self._records.read_from(self.next_fetch_offset, leniently=True)
+        self._records_iterator = self._unpack_records()
 
-def pass_over_bad_headers() -> None:
-    """aiokafka stops for good at a header whose name is not UTF-8. After this it reads on."""
+    def goes_on(self) -> bool:
+        """Once the records have ended: whether only a turn did. If so, the next begins."""
+        if not self._records.is_paused:
+            return False
+        self._records.begin_turn()
+        self._records_iterator = self._unpack_records()
+        return True
+
+
+class _Result(fetcher.FetchResult):  # type: ignore[misc]
+    _partition_records: Any
+
+    def getall(self, max_records: int | None = None) -> Any:
+        if not self.check_assignment(self._topic_partition):
+            return []
+        records, taken = self._partition_records, super().getall(max_records)
+        if not self.has_more() and records.goes_on():
+            self._partition_records = records
+        return taken
+
+
+def read_in_turns() -> None:
+    """From now on `getmany` unpacks in bounded memory, and takes any header's name."""
     fetcher.MemoryRecords = FetchedBytes
-    fetcher.PartitionRecords = _PastBadHeaders
+    fetcher.PartitionRecords, fetcher.FetchResult = _Records, _Result

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 
+from wristflow.cluster import aiokafka_patches, kafka_python_patches
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 
 _REQUEST_TIMEOUT_MS = 30_000
@@ -33,7 +34,7 @@ def blocking_producer(cluster: Cluster) -> KafkaProducer:
 def blocking_consumer(
     cluster: Cluster, group: str | None = None, *, from_start: bool = True
 ) -> KafkaConsumer:
-    return KafkaConsumer(
+    consumer = KafkaConsumer(
         **cluster.client_settings(),
         group_id=group,
         enable_auto_commit=False,
@@ -46,6 +47,8 @@ def blocking_consumer(
         reconnect_backoff_max_ms=2_000,
         metrics_enabled=False,
     )
+    kafka_python_patches.read_in_turns(consumer)
+    return consumer
 
 
 def async_producer(
@@ -85,6 +88,7 @@ def async_consumer(
     fetch_wait_s: float = 0.1,
 ) -> AIOKafkaConsumer:
     """For partitions that its caller assigns. It joins no group, and leaves no trace."""
+    aiokafka_patches.read_in_turns()
     return AIOKafkaConsumer(
         **cluster.client_settings(),
         client_id=f"wristflow-{role}",
@@ -112,6 +116,7 @@ def async_group_consumer(
 
     Unless `offset_reset` says otherwise, a position outside the log is an error.
     """
+    aiokafka_patches.read_in_turns()
     session_ms = round(session_timeout_s * 1000)
     rebalance_ms = max(20_000, session_ms)
     return AIOKafkaConsumer(

@@ -11,7 +11,7 @@ from dataclasses import replace
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
-from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of, pass_over_bad_headers
+from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of
 from wristflow.cluster.clients import async_consumer
 from wristflow.cluster.probe import Unreachable, probe
 from wristflow.cluster.topics import topic_ids
@@ -89,7 +89,6 @@ class ResultFeed:
             await asyncio.sleep(_RETRY_S)
 
     async def _follow_until_topics_change(self) -> None:
-        pass_over_bad_headers()
         consumer = async_consumer(
             self._cluster, "dashboard", fetch_bytes=FETCH_BYTES, fetch_wait_s=0.25
         )

@@ -7,12 +7,7 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from wristflow.cluster.aiokafka_patches import (
-    abandon,
-    close_consumer,
-    partitions_of,
-    pass_over_bad_headers,
-)
+from wristflow.cluster.aiokafka_patches import abandon, close_consumer, partitions_of
 from wristflow.cluster.clients import async_consumer, async_group_consumer, async_producer
 from wristflow.cluster.settings import MAX_ORIGINAL_BYTES, Cluster
 from wristflow.errors import Refusal
@@ -52,7 +47,6 @@ async def refuse_bad_entries(cluster: Cluster) -> None:
 async def _check(cluster: Cluster) -> None:
     if not await _has_diaries(cluster):
         return
-    pass_over_bad_headers()
     consumer = async_group_consumer(cluster, ROLE, offset_reset="earliest", fetch_wait_s=1)
     producer = async_producer(cluster, ROLE)
     try:

@@ -22,7 +22,7 @@ from wristflow.cluster.aiokafka_patches import close_quietly
 from wristflow.cluster.clients import async_group_consumer
 from wristflow.cluster.settings import Cluster
 from wristflow.runtime.batches import Batch
-from wristflow.runtime.unpacking import BATCH_RECORDS, install, unpack
+from wristflow.runtime.unpacking import BATCH_RECORDS, unpack
 
 _LINGER_S = 0.02
 """The least time between two fetches when there is no backlog: their cost is per fetch."""
@@ -189,7 +189,6 @@ class GroupMember(faust.App):
     def __init__(
         self, cluster: Cluster, role: str, session_timeout_s: float, listener: FetchListener
     ) -> None:
-        install()
         self.cluster, self.role, self.listener = cluster, role, listener
         self.session_timeout_s = session_timeout_s
         super().__init__(

@@ -9,8 +9,8 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, KafkaTimeoutError, UnknownTopicOrPartitionError
 
 from wristflow.cluster.producer import Outgoing, pack
-from wristflow.cluster.settings import MAX_ORIGINAL_BYTES
-from wristflow.errors import Refusal, WristflowError
+from wristflow.cluster.settings import MAX_MESSAGE_BYTES, MAX_ORIGINAL_BYTES
+from wristflow.errors import Reason, Refusal, WristflowError
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.limits import MAX_ID_BYTES
 from wristflow.runtime import metrics
@@ -54,7 +54,10 @@ class Outbox:
         key, value = record.key, record.value
         size = len(key or b"") + len(value or b"")
         short_key = key if key and len(key) <= MAX_ID_BYTES else None
-        if size > MAX_ORIGINAL_BYTES:  # Only compression lets a record this large into Kafka.
+        if size > MAX_MESSAGE_BYTES:  # The value is a stand-in: see `UnpackedBatches`.
+            detail = f"the record unpacks to over {MAX_MESSAGE_BYTES:,} bytes; send smaller ones"
+            refusal, key, value = Refusal(Reason.TOO_LARGE, detail), short_key, None
+        elif size > MAX_ORIGINAL_BYTES:  # Only compression lets a record this large into Kafka.
             note = f"its {size:,} bytes are too many to keep here"
             refusal, key, value = Refusal(refusal.reason, f"{refusal}; {note}"), short_key, None
         letter = DeadLetter.of(refusal, *where, key, value)

@@ -1,15 +1,12 @@
 """Turns what aiokafka has fetched into batches, through its insides; its version is pinned.
 
-Its own way builds a second object for each record, unpacks without regard to size, and stops
-for good at a header whose name is not UTF-8.
+Its own way builds a second object for each record.
 """
 
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.consumer import fetcher
 
-from wristflow.cluster.aiokafka_patches import FetchedBytes, read_leniently
 from wristflow.runtime.batches import Batch, KafkaRecord
 
 BATCH_RECORDS = 256
@@ -22,10 +19,6 @@ _FETCH_BYTES = 2**21
 
 def _as_it_is(_: TopicPartition, record: object) -> object:
     return record
-
-
-def install() -> None:
-    fetcher.MemoryRecords = FetchedBytes
 
 
 def unpack(where: TopicPartition, start: int, log_end: int, result: Any) -> list[Batch]:
@@ -51,10 +44,10 @@ def unpack(where: TopicPartition, start: int, log_end: int, result: Any) -> list
                 if total >= _FETCH_BYTES:
                     break
         else:
-            result._partition_records = None
+            if not records.goes_on():
+                result._partition_records = None
     except UnicodeDecodeError:
-        read_leniently(records._records, records.next_fetch_offset)
-        records._records_iterator = records._unpack_records()
+        records.pass_bad_header()
     if records.next_fetch_offset > start:
         cut()
     result._assignment.state_value(where).consumed_to(start)
