@@ -5,16 +5,19 @@ import time
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from itertools import filterfalse
 
 import faust
 from aiokafka import TopicPartition
 
 from wristflow.agents.drift import Drift
 from wristflow.agents.settings import WorkerSettings
+from wristflow.cluster.positions import Commit, warn_of_no_offset
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Refusal
 from wristflow.messages.results import UNKNOWN, Forgotten, Prediction, Window
 from wristflow.model.bundle import Model
+from wristflow.operations.forget import marked_in
 from wristflow.results.decoding import decode_window
 from wristflow.runtime import metrics
 from wristflow.runtime.agent import Agent
@@ -23,9 +26,11 @@ from wristflow.runtime.faust_patches import Fetch
 from wristflow.runtime.headers import ARRIVED, number_in
 from wristflow.runtime.outbox import Outbox
 from wristflow.runtime.partition import Bounds, Partition
-from wristflow.runtime.reading import open_reader
+from wristflow.runtime.reading import open_reader, read_range
 
 log = logging.getLogger(__name__)
+
+_FROM_START = "It scores every window from the start, but for those of forgotten devices."
 
 
 def declare(agent: "ScoringAgent", topic: str) -> None:
@@ -34,7 +39,17 @@ def declare(agent: "ScoringAgent", topic: str) -> None:
         await agent.consume(stream, agent.process)
 
 
-class ScoringAgent(Agent[Partition]):
+class ScoredPartition(Partition):
+    def __init__(self, source: TopicPartition, start: int, outbox: Outbox) -> None:
+        super().__init__(source, start, outbox)
+        self.forgotten_at: dict[bytes | None, int] = {}
+        """The offset of each device's last marker in the backlog. Its earlier windows are void."""
+
+    def is_void(self, record: KafkaRecord) -> bool:
+        return record.offset < self.forgotten_at.get(record.key, -1) and not _is_marker(record)
+
+
+class ScoringAgent(Agent[ScoredPartition]):
     name = "scorer"
 
     def __init__(
@@ -42,6 +57,7 @@ class ScoringAgent(Agent[Partition]):
     ) -> None:
         super().__init__(cluster, partitions, settings.checkpoint_s, settings.session_timeout_s)
         self.model, self._resets = model, settings.reset_state
+        self._has_warned = False
         training = model.metadata.state_distribution
         self._drift = Drift(training) if training else None
         self._counters = {
@@ -51,9 +67,9 @@ class ScoringAgent(Agent[Partition]):
         }
         declare(self, cluster.topics.windows)
 
-    def process(self, partition: Partition, batch: Batch) -> None:
+    def process(self, partition: ScoredPartition, batch: Batch) -> None:
         accepted: list[tuple[KafkaRecord, Window | Forgotten]] = []
-        for record in batch.records:
+        for record in filterfalse(partition.is_void, batch.records):
             try:
                 message = decode_window(record.value)
                 if isinstance(message, Window):
@@ -89,14 +105,37 @@ class ScoringAgent(Agent[Partition]):
         return predictions
 
     @asynccontextmanager
-    async def open_partition(self, number: int, outbox: Outbox) -> AsyncIterator[Partition]:
+    async def open_partition(self, number: int, outbox: Outbox) -> AsyncIterator[ScoredPartition]:
         source = TopicPartition(self.cluster.topics.windows, number)
-        stored = await self.app.committed(source)
+        commit = await self.app.last_commit(source)
         async with open_reader(self.cluster, source) as reader:
-            bounds = await Bounds.of(reader, source, stored or 0)
-        if self._resets and (stored or 0) > bounds.end:
-            log.warning("scorer: reading partition %d from its start", number)
-            await self.app.commit_offsets({source: bounds.start})
-            stored = None
-        bounds.check(stored or 0)
-        yield Partition(source, bounds.resume_from(stored, self.name), outbox)
+            bounds = await Bounds.of(reader, source, commit.offset if commit else 0)
+            partition = ScoredPartition(source, await self._resume(commit, bounds), outbox)
+            # Whatever the backlog is from, an outage or lost offsets, and also after a crash in it.
+            async for records in read_range(reader, source, partition.next_offset, bounds.end):
+                for record in filter(_is_marker, records):
+                    partition.forgotten_at[record.key] = record.offset
+        yield partition
+
+    async def _resume(self, commit: Commit | None, bounds: Bounds) -> int:
+        source = bounds.log
+        if commit is None:
+            if bounds.start < bounds.end and not self._has_warned:
+                self._has_warned = True
+                warn_of_no_offset(self.cluster.group(self.name), source.topic, _FROM_START)
+            return bounds.start
+        if commit.is_of_another_topic(self.topic_ids.get(source.topic)) or (
+            commit.offset > bounds.end and (self._resets or commit.metadata)
+        ):
+            log.warning(
+                "scorer: %s:%d was deleted and recreated; reading it from its start", *source
+            )
+            await self.commit(source, bounds.start)
+            return bounds.start
+        bounds.check(commit.offset)
+        return bounds.resume_from(commit.offset, self.name)
+
+
+def _is_marker(record: KafkaRecord) -> bool:
+    device_id = marked_in(record.value, decode_window)
+    return device_id is not None and device_id.encode() == record.key

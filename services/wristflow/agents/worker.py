@@ -1,22 +1,21 @@
 """A worker process: waits for Kafka, runs its agents, answers probes, and stops in good order."""
 
 import asyncio
-import gc
 import logging
-import signal
-import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from wristflow.agents.erasing import keep_erasing
 from wristflow.agents.recovery import check_before_joining
 from wristflow.agents.scorer import ScoringAgent
 from wristflow.agents.settings import WorkerSettings
 from wristflow.agents.windower import WindowingAgent, warm_up
-from wristflow.cluster.probe import Unreachable
+from wristflow.cluster.positions import RECREATION_CHECK_S
+from wristflow.cluster.probe import Unreachable, topic_ids
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import ensure_topics, note_source, optional_topics
 from wristflow.errors import WristflowError
@@ -25,7 +24,8 @@ from wristflow.operations.diaries import refuse_bad_entries
 from wristflow.runtime import metrics
 from wristflow.runtime.agent import WILL_NOT_PASS, Agent, refused
 from wristflow.runtime.endpoint import serve
-from wristflow.runtime.tasks import first_of, without_stray_cancels
+from wristflow.runtime.memory import keep_memory_level
+from wristflow.runtime.tasks import first_of, in_background, on_stop_signals, without_stray_cancels
 
 log = logging.getLogger(__name__)
 
@@ -38,24 +38,6 @@ BLOCKED_S = 60.0
 """`/healthz` fails when the event loop has not turned for this long."""
 
 _REPORT_S = 0.2
-_TOPIC_CHECK_S = 10.0
-
-T = TypeVar("T")
-
-
-async def _in_background(call: Callable[[], T]) -> T:
-    """Like `asyncio.to_thread`, but a call that hangs does not hold up the end of the process."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        future.set_running_or_notify_cancel()
-        try:
-            future.set_result(call())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(future)
 
 
 class Worker:
@@ -79,9 +61,7 @@ class Worker:
     async def run(self) -> None:
         """Until a signal comes. Faust's threads outlive this, so the process must end after it."""
         stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        on_stop_signals(stop.set)
         settings = self._settings
         endpoint = serve(
             settings.metrics_host, settings.metrics_port, self.why_stuck, self.why_not_ready
@@ -98,10 +78,10 @@ class Worker:
         log.info("stopped")
 
     async def _work(self) -> None:
-        partitions = await self._wait_for_kafka()
+        partitions, ids = await self._wait_for_kafka()
         self._not_ready = "starting"
         if "windower" in self._names:  # The first time takes long, and a signal must be heard.
-            await _in_background(lambda: warm_up(self._model.spec))
+            await in_background(lambda: warm_up(self._model.spec))
         self._agents = [
             AGENTS[name](self._cluster, partitions, self._model, self._settings)
             for name in self._names
@@ -110,34 +90,46 @@ class Worker:
             metrics.MODEL.labels(
                 agent.name, self._model.identity, self._model.spec.fingerprint
             ).set(1)
+            agent.topic_ids = ids
             if isinstance(agent, WindowingAgent):
                 agent.job.marker_topics = self._optional_topics
-        # States hold no cycles, and a full collection over 100,000 of them stalls the stream.
-        gc.freeze()
-        gc.set_threshold(50_000, 20, 100)
+        keep_memory_level()
         await asyncio.gather(*(agent.start() for agent in self._agents))
-        diaries = [refuse_bad_entries(self._cluster)] if "windower" in self._names else []
-        await first_of(self._watch_topics(partitions), *diaries)
+        chores = (refuse_bad_entries, keep_erasing) if "windower" in self._names else ()
+        await first_of(self._watch_topics(partitions, ids), *(run(self._cluster) for run in chores))
 
-    async def _watch_topics(self, partitions: int) -> None:
+    async def _watch_topics(self, partitions: int, known: dict[str, str]) -> None:
         while True:
-            await asyncio.sleep(_TOPIC_CHECK_S)
-            if any(agent.wants_topic_check for agent in self._agents):
-                await self._check_topics_again(partitions)
+            await asyncio.sleep(RECREATION_CHECK_S)
+            with suppress(Unreachable):
+                found = await in_background(self._topic_ids)
+                recreated = [name for name in known if found.get(name, known[name]) != known[name]]
+                if recreated or any(agent.wants_topic_check for agent in self._agents):
+                    await self._check_topics_again(partitions)
+                if recreated:
+                    log.warning("deleted and recreated: %s", ", ".join(recreated))
+                    known = known | found
+                    for agent in self._agents:
+                        agent.follow_recreated(known)
 
-    async def _wait_for_kafka(self) -> int:
+    def _topic_ids(self) -> dict[str, str]:
+        topics = self._cluster.topics
+        read = [self._cluster.source_samples, topics.ticks, topics.changelog, topics.windows]
+        return topic_ids(self._cluster, read)
+
+    async def _wait_for_kafka(self) -> tuple[int, dict[str, str]]:
         told = None
         while True:
             try:
-                partitions = await _in_background(lambda: ensure_topics(self._cluster, 0))
+                partitions = await in_background(lambda: ensure_topics(self._cluster, 0))
                 if "windower" in self._names and not self._settings.reset_state:
                     with without_stray_cancels():
                         await check_before_joining(self._cluster, partitions, self._model)
                 if "windower" in self._names:
-                    await _in_background(lambda: note_source(self._cluster, 0))
-                    found = await _in_background(lambda: optional_topics(self._cluster, 0))
+                    await in_background(lambda: note_source(self._cluster, 0))
+                    found = await in_background(lambda: optional_topics(self._cluster, 0))
                     self._optional_topics.update(found)
-                return partitions
+                return partitions, await in_background(self._topic_ids)
             except WILL_NOT_PASS as error:
                 raise refused("windower", error) from error
             except (Unreachable, KafkaError, OSError) as error:
@@ -148,10 +140,7 @@ class Worker:
 
     async def _check_topics_again(self, partitions: int) -> None:
         """Topics may have been deleted or split while we ran."""
-        try:
-            found = await _in_background(lambda: ensure_topics(self._cluster, 0))
-        except Unreachable:
-            return
+        found = await in_background(lambda: ensure_topics(self._cluster, 0))
         if found != partitions:
             raise WristflowError(
                 f"the topics went from {partitions} partitions to {found}, which moves devices "

@@ -5,7 +5,6 @@ It joins no group for them. Its positions are in its folder, so a copy of the fo
 
 import asyncio
 import logging
-import signal
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -18,12 +17,13 @@ from wristflow.archive.archiver import Archiver, StorageError
 from wristflow.archive.spool import LogPosition
 from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of
 from wristflow.cluster.clients import async_consumer
-from wristflow.cluster.probe import Unreachable
+from wristflow.cluster.probe import Unreachable, topic_ids
 from wristflow.cluster.settings import Cluster
-from wristflow.cluster.topics import require_topic, topic_ids
+from wristflow.cluster.topics import require_topic
 from wristflow.errors import WristflowError
 from wristflow.operations.diaries import refuse_bad_entries
-from wristflow.runtime.tasks import first_of, without_stray_cancels
+from wristflow.runtime.memory import keep_memory_level
+from wristflow.runtime.tasks import first_of, on_stop_signals, without_stray_cancels
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +56,7 @@ class ArchiveService:
         return self.why_stuck() or self._not_ready
 
     def run(self) -> None:
+        keep_memory_level()
         try:
             asyncio.run(self._until_stopped())  # It waits for a turn that is under way.
         except BaseException:
@@ -65,9 +66,7 @@ class ArchiveService:
 
     async def _until_stopped(self) -> None:
         stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        on_stop_signals(stop.set)
         await first_of(stop.wait(), self._read(), self._write(), refuse_bad_entries(self._cluster))
 
     async def _in_turn(self, call: Callable[..., T], *arguments: Any) -> T:

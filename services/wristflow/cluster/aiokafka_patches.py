@@ -12,6 +12,7 @@ from aiokafka.consumer import fetcher
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
+from wristflow.cluster.positions import Commit
 from wristflow.cluster.record_batches import TURN_BYTES, AnyText, UnpackedBatches
 
 
@@ -48,6 +49,16 @@ async def partitions_of(consumer: AIOKafkaConsumer, topics: Iterable[str]) -> li
         for topic in topics
         for partition in sorted(metadata.partitions_for_topic(topic) or ())
     ]
+
+
+async def commits_of(
+    consumer: AIOKafkaConsumer, partitions: list[TopicPartition]
+) -> dict[TopicPartition, Commit]:
+    """Like the public `committed`, which drops the metadata."""
+    found = await consumer._coordinator.fetch_committed_offsets(partitions)
+    return {
+        each: Commit(offset, text or "") for each, (offset, text) in found.items() if offset >= 0
+    }
 
 
 class FetchedBytes:

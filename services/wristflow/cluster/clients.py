@@ -31,14 +31,12 @@ def blocking_producer(cluster: Cluster) -> KafkaProducer:
     )
 
 
-def blocking_consumer(
-    cluster: Cluster, group: str | None = None, *, from_start: bool = True
-) -> KafkaConsumer:
+def blocking_consumer(cluster: Cluster, group: str | None = None) -> KafkaConsumer:
     consumer = KafkaConsumer(
         **cluster.client_settings(),
         group_id=group,
         enable_auto_commit=False,
-        auto_offset_reset="earliest" if from_start else "latest",
+        auto_offset_reset="earliest",
         allow_auto_create_topics=False,
         fetch_max_wait_ms=200,
         # A group drops a member that takes over 5 minutes for one poll's records.

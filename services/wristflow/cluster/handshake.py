@@ -5,6 +5,8 @@ It has a socket of its own, since kafka-python drops a refusal that arrives with
 
 import socket
 import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from kafka import errors
@@ -28,6 +30,17 @@ class NoAnswer(Exception):
 
 def ask_for_brokers(address: str, security: Security) -> list[str]:
     """The addresses that the cluster advertises. A refusal raises `WristflowError`."""
+    with _signed_in(address, security) as talk:
+        return talk.brokers()
+
+
+def ask_for_topic_ids(address: str, security: Security, names: list[str]) -> dict[str, str]:
+    with _signed_in(address, security) as talk:
+        return talk.topic_ids(names)
+
+
+@contextmanager
+def _signed_in(address: str, security: Security) -> Iterator["_Talk"]:
     settings = security.client_settings()
     host, _, port = address.rpartition(":")
     host = host.strip("[]")
@@ -40,7 +53,7 @@ def ask_for_brokers(address: str, security: Security) -> list[str]:
                 talk.greet()
                 if security.uses_sasl:
                     talk.sign_in(host, settings)
-                return talk.brokers()
+                yield talk
     except socket.gaierror:
         raise NoAnswer("unknown host") from None
     except TimeoutError:
@@ -82,14 +95,16 @@ class _Talk:
         self._address = address
         self._security = security
         self._protocol = KafkaProtocol(client_id="wristflow")
+        self._versions: dict[int, int] = {}
 
     def greet(self) -> None:
         try:
-            self._ask(ApiVersionsRequest(version=0))
+            offer = self._ask(ApiVersionsRequest(version=0))
         except (ssl.SSLError, ConnectionError):
             if self._security.uses_tls:
                 raise _certificate_refused(self._address) from None
             raise
+        self._versions = {each.api_key: each.max_version for each in offer.api_keys}
 
     def sign_in(self, host: str, settings: dict[str, Any]) -> None:
         security, where = self._security, f"Kafka at {self._address}"
@@ -124,6 +139,14 @@ class _Talk:
             f"[{each.host}]:{each.port}" if ":" in each.host else f"{each.host}:{each.port}"
             for each in answer.brokers
         ]
+
+    def topic_ids(self, names: list[str]) -> dict[str, str]:
+        version = min(self._versions[MetadataRequest.API_KEY], 10)  # Ids came with Kafka 2.8.
+        topics = [MetadataRequest.MetadataRequestTopic(name=name) for name in names]
+        answer = self._ask(
+            MetadataRequest(topics=topics, allow_auto_topic_creation=False, version=version)
+        )
+        return {each.name: str(each.topic_id) for each in answer.topics if each.partitions}
 
     def _ask(self, request: Any) -> Any:
         self._protocol.send_request(request)

@@ -5,15 +5,17 @@ Kafka clients retry every failure alike and end on a bare timeout, a wrong passw
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from kafka import errors
 
-from wristflow.cluster.handshake import NoAnswer, ask_for_brokers
+from wristflow.cluster.handshake import NoAnswer, ask_for_brokers, ask_for_topic_ids
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
 
 DEFAULT_WAIT_S = 1.0
+
+_last_to_answer: dict[str, str] = {}
 
 
 class Unreachable(WristflowError):
@@ -30,6 +32,20 @@ def probe(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> int:
             if time.monotonic() >= deadline:
                 raise
             time.sleep(0.25)
+
+
+def topic_ids(cluster: Cluster, names: list[str]) -> dict[str, str]:
+    """Of those that exist. A topic that was deleted and recreated has another id.
+
+    It costs one short connection, so a reader can ask often. Any failure is `Unreachable`.
+    """
+    last = _last_to_answer.get(cluster.brokers)
+    for address in sorted(cluster.addresses, key=lambda each: each != last):
+        with suppress(NoAnswer, WristflowError):
+            found = ask_for_topic_ids(address, cluster.security, names)
+            _last_to_answer[cluster.brokers] = address
+            return found
+    raise Unreachable(f"no Kafka broker answers at {cluster.brokers}")
 
 
 @contextmanager

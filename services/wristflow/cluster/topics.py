@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from typing import Any
@@ -10,58 +11,16 @@ from kafka import TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
 from wristflow.cluster.clients import admin_client, blocking_consumer, blocking_producer
+from wristflow.cluster.creating import create_topics
 from wristflow.cluster.probe import DEFAULT_WAIT_S, explained, probe
-from wristflow.cluster.settings import (
-    DEFAULT_PARTITIONS,
-    MAX_MESSAGE_BYTES,
-    MAX_ORIGINAL_BYTES,
-    MAX_SAMPLES_BATCH_BYTES,
-    Cluster,
-)
+from wristflow.cluster.settings import DEFAULT_PARTITIONS, Cluster
+from wristflow.cluster.topic_settings import CLEANUP, IN_SYNC, shortfalls, topic_settings, weakness
 from wristflow.errors import WristflowError
 
 log = logging.getLogger(__name__)
 
-_HOUR_MS = 3_600_000
-_DAY_MS = 24 * _HOUR_MS
-_TIMESTAMPS = "message.timestamp.type"
-_SIZE = "max.message.bytes"
-_CLEANUP = "cleanup.policy"
-_RETENTION = "retention.ms"
 _NOTE_KEY = b"samples_from"
 _NOTE_TIMEOUT_S = 30
-
-
-def topic_settings(cluster: Cluster) -> dict[str, dict[str, str]]:
-    """What each topic is created with."""
-
-    def kept(milliseconds: int, size: int = MAX_MESSAGE_BYTES) -> dict[str, str]:
-        return {_CLEANUP: "delete", _RETENTION: str(milliseconds), _SIZE: str(size)}
-
-    topics = cluster.topics
-    return {
-        # The broker's clock stamps samples, so that a gateway's cannot vouch for a device's.
-        topics.samples: kept(14 * _DAY_MS, MAX_SAMPLES_BATCH_BYTES)
-        | {_TIMESTAMPS: "LogAppendTime"},
-        topics.windows: kept(400 * _DAY_MS),
-        topics.predictions: kept(400 * _DAY_MS),
-        topics.dead_letters: kept(14 * _DAY_MS),
-        topics.ticks: kept(_HOUR_MS) | {_TIMESTAMPS: "LogAppendTime", "segment.ms": str(_HOUR_MS)},
-        # The later entry wins, also between partitions, so one clock must stamp them all.
-        topics.diaries: kept(400 * _DAY_MS) | {_TIMESTAMPS: "LogAppendTime"},
-        topics.tokens: {
-            _CLEANUP: "compact",
-            _TIMESTAMPS: "LogAppendTime",
-            _SIZE: str(MAX_MESSAGE_BYTES),
-        },
-        # The open segment is never compacted and recovery reads all of it, so it is kept small.
-        topics.changelog: {
-            _CLEANUP: "compact",
-            _SIZE: str(MAX_MESSAGE_BYTES),
-            "segment.bytes": str(32 * 1024 * 1024),
-            "segment.ms": str(_HOUR_MS),
-        },
-    }
 
 
 def ensure_topics(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> int:
@@ -79,7 +38,7 @@ def require_topic(cluster: Cluster, topic: str, wait_s: float = DEFAULT_WAIT_S) 
     On a cluster where no worker has run yet, all our topics are created.
     """
     with _admin(cluster, wait_s, f"use {topic}") as (admin, brokers):
-        if topic == cluster.topics.samples and (source := _noted_source(admin, cluster)):
+        if topic == cluster.topics.samples and (source := noted_source(admin, cluster)):
             raise WristflowError(
                 f"the installation {cluster.prefix} reads the samples of {source}, and none of its "
                 f"own; pass --prefix {source}, which reaches both"
@@ -110,30 +69,23 @@ def optional_topics(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> dict[st
         return _visible(admin, _optional(cluster))
 
 
-def topic_ids(cluster: Cluster, names: list[str], wait_s: float = 0) -> dict[str, str]:
-    """Of those that exist. A topic that was deleted and recreated has another id."""
-    with _admin(cluster, wait_s, "look for the topics") as (admin, _):
-        found = admin.describe_topics(names)
-    return {topic["name"]: str(topic.get("topic_id")) for topic in found if topic["partitions"]}
-
-
 def note_source(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> None:
     """For a windower at its start: put on record whose samples it reads.
 
     From then on `require_topic` turns away whoever would send to a topic that nobody reads.
     """
     topic = cluster.source_note
-    with _admin(cluster, wait_s, f"write to {topic}") as (admin, brokers):
-        if _noted_source(admin, cluster) == cluster.samples_from:
+    with _admin(cluster, wait_s, f"write to {topic}") as (admin, _):
+        if noted_source(admin, cluster) == cluster.samples_from:
             return
         if not _partition_counts(admin, [topic]):
-            _create(admin, cluster, {topic: {_CLEANUP: "compact"}}, 1, brokers)
+            create_topics(admin, cluster, {topic: {CLEANUP: "compact"}}, 1)
         note = json.dumps({"schema_version": 1, "samples_from": cluster.samples_from}).encode()
         with closing(blocking_producer(cluster)) as producer:
             producer.send(topic, note, _NOTE_KEY, partition=0).get(_NOTE_TIMEOUT_S)
 
 
-def _noted_source(admin: Any, cluster: Cluster) -> str | None:
+def noted_source(admin: Any, cluster: Cluster) -> str | None:
     if not _visible(admin, [cluster.source_note]):
         return None
     log_of_notes = TopicPartition(cluster.source_note, 0)
@@ -172,29 +124,58 @@ def _ensure(admin: Any, cluster: Cluster, brokers: int) -> int:
             f"there is no topic {cluster.source_samples}; "
             "start that installation first, or correct --samples-from"
         )
-    partitions = _agreed_partitions(cluster, alike, existing)
+    partitions = agreed_partitions(cluster, alike, existing)
     if missing := {name: wanted[name] for name in needed if name not in existing}:
-        _create(admin, cluster, missing, partitions, brokers)
+        create_topics(admin, cluster, missing, partitions)
         # Another process may have been first, with another count.
-        partitions = _agreed_partitions(cluster, alike, _partition_counts(admin, alike))
+        partitions = agreed_partitions(cluster, alike, _partition_counts(admin, alike))
     _check(admin, cluster, needed)
+    checked = list(needed)
     for name in _optional(cluster):
         try:
             if not _partition_counts(admin, [name]):
-                _create(admin, cluster, {name: wanted[name]}, partitions, brokers)
+                create_topics(admin, cluster, {name: wanted[name]}, partitions)
             _check(admin, cluster, [name])
+            checked.append(name)
         except (errors.AuthorizationError, errors.PolicyViolationError):
             log.warning("this user may not create or check %s; see docs/security.md", name)
         except WristflowError as error:
             log.warning("%s", error)
+    for line in weak_topics(admin, cluster, checked, brokers):
+        log.warning("%s", line)
     return partitions
 
 
-def _check(admin: Any, cluster: Cluster, names: list[str]) -> None:
-    wanted = topic_settings(cluster)
+def settings_of(admin: Any, names: list[str]) -> dict[str, dict[str, Any]]:
+    """For each topic and setting: its `value`, and its `config_source`."""
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
-    for name, found in admin.describe_configs(resources, config_filter="all")["topic"].items():
-        _check_settings(admin, cluster, name, wanted[name], found)
+    return dict(admin.describe_configs(resources, config_filter="all")["topic"]) if names else {}
+
+
+def weak_topics(admin: Any, cluster: Cluster, names: list[str], brokers: int) -> list[str]:
+    """A line for each way in which these topics could lose acknowledged records."""
+    settings, by_weakness = settings_of(admin, names), defaultdict(list)
+    for topic in admin.describe_topics(names):
+        replicas = min((len(each["replica_nodes"]) for each in topic["partitions"]), default=0)
+        in_sync = settings.get(topic["name"], {}).get(IN_SYNC, {}).get("value")
+        if replicas and (why := weakness(cluster, brokers, replicas, in_sync and int(in_sync))):
+            by_weakness[why].append(topic["name"])
+    return [f"{', '.join(sorted(topics))}: {why}" for why, topics in by_weakness.items()]
+
+
+def _check(admin: Any, cluster: Cluster, names: list[str]) -> None:
+    """Complete a topic that a client made by using it. What an operator chose stays as it is."""
+    wanted = topic_settings(cluster)
+    for name, found in settings_of(admin, names).items():
+        values = {key: each["value"] for key, each in found.items() if each["value"] is not None}
+        for severity, text, key in shortfalls(cluster, name, values):
+            is_unchosen = key and found[key]["config_source"] != "DYNAMIC_TOPIC_CONFIG"
+            if key and is_unchosen and _alter(admin, name, {key: wanted[name][key]}):
+                log.info("set %s=%s on %s", key, wanted[name][key], name)
+            elif severity == "failure":
+                raise WristflowError(text)
+            else:
+                log.log(logging.INFO if severity == "note" else logging.WARNING, "%s", text)
 
 
 def _visible(admin: Any, names: list[str]) -> dict[str, int]:
@@ -213,7 +194,7 @@ def _partition_counts(admin: Any, names: list[str]) -> dict[str, int]:
     return counts
 
 
-def _agreed_partitions(cluster: Cluster, names: list[str], existing: Mapping[str, int]) -> int:
+def agreed_partitions(cluster: Cluster, names: list[str], existing: Mapping[str, int]) -> int:
     """A device has the same partition number on every topic, so all must be split alike."""
     alike = [name for name in names if name in existing]
     if not alike:
@@ -231,60 +212,6 @@ def _agreed_partitions(cluster: Cluster, names: list[str], existing: Mapping[str
             f"pass --partitions {count}, or start anew under another --prefix"
         )
     return count
-
-
-def _create(
-    admin: Any, cluster: Cluster, topics: dict[str, dict[str, str]], partitions: int, brokers: int
-) -> None:
-    replicas = cluster.replication_factor or min(3, brokers)
-    if replicas > brokers:
-        raise WristflowError(
-            f"--replication-factor {replicas} needs as many brokers, and the cluster has {brokers}"
-        )
-    # With three copies, a write is safe on two, and one broker can be down.
-    in_sync = {"min.insync.replicas": "2" if replicas >= 3 else "1"}
-    shape = {"num_partitions": partitions, "replication_factor": replicas}
-    answer = admin.create_topics(
-        {name: shape | {"configs": settings | in_sync} for name, settings in topics.items()},
-        raise_errors=False,
-    )
-    for topic in answer["topics"]:
-        error = errors.for_code(topic["error_code"])
-        if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-            raise error(f"{topic['name']}: {topic['error_message']}")
-    admin.wait_for_topics(list(topics), timeout_ms=60_000)
-
-
-def _check_settings(
-    admin: Any, cluster: Cluster, name: str, wanted: dict[str, str], found: dict[str, Any]
-) -> None:
-    """Complete a topic that a client made by using it. What an operator chose stays as it is."""
-    values = {key: found[key]["value"] for key in wanted if key in found}
-    short = [key for key, value in values.items() if _falls_short(key, value, wanted[key])]
-    unchosen = {
-        key: wanted[key] for key in short if found[key]["config_source"] != "DYNAMIC_TOPIC_CONFIG"
-    }
-    if unchosen and _alter(admin, name, unchosen):
-        log.info("set %s on %s", unchosen, name)
-        values |= unchosen
-        short = [key for key in short if key not in unchosen]
-    for key in short:
-        line = f"{name} has {key}={values[key]}"
-        if key == _RETENTION:
-            log.info("%s, less than the usual %s", line, wanted[key])
-        else:
-            raise WristflowError(f"{line}, with which data would be lost; set it to {wanted[key]}")
-    if name == cluster.topics.samples and int(values.get(_SIZE, 0)) > MAX_ORIGINAL_BYTES:
-        log.warning(
-            "%s takes records of %s bytes; a dead letter keeps the original only up to %d",
-            *(name, values[_SIZE], MAX_ORIGINAL_BYTES),
-        )
-
-
-def _falls_short(key: str, value: str, wanted: str) -> bool:
-    if key in (_RETENTION, _SIZE):
-        return 0 <= int(value) < int(wanted)  # A retention of -1 is for ever.
-    return key in (_CLEANUP, _TIMESTAMPS) and value != wanted
 
 
 def _alter(admin: Any, name: str, settings: dict[str, str]) -> bool:

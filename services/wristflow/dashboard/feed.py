@@ -13,8 +13,7 @@ from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from wristflow.cluster.aiokafka_patches import close_consumer, partitions_of
 from wristflow.cluster.clients import async_consumer
-from wristflow.cluster.probe import Unreachable, probe
-from wristflow.cluster.topics import topic_ids
+from wristflow.cluster.probe import Unreachable, probe, topic_ids
 from wristflow.dashboard.limits import FETCH_BYTES
 from wristflow.dashboard.records import FeedBatch, FeedRecord, Offsets, ResultTopic
 from wristflow.dashboard.service import DashboardService

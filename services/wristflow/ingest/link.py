@@ -5,6 +5,7 @@ Both stand or fall together, so no data is taken while a revocation might go uns
 
 import asyncio
 import itertools
+import logging
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import AsyncExitStack
@@ -15,7 +16,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from wristflow.cluster.aiokafka_patches import abandon, close_consumer
 from wristflow.cluster.clients import async_consumer, async_producer
 from wristflow.cluster.partitioning import home_partition
-from wristflow.cluster.probe import Unreachable
+from wristflow.cluster.positions import RECREATION_CHECK_S
+from wristflow.cluster.probe import Unreachable, topic_ids
 from wristflow.cluster.settings import Cluster
 from wristflow.cluster.topics import require_topic
 from wristflow.errors import WristflowError
@@ -28,6 +30,8 @@ from wristflow.ingest.tokens import Enrolment, Tokens
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.encode import encode_control
 from wristflow.runtime.tasks import first_of, without_stray_cancels
+
+log = logging.getLogger(__name__)
 
 PASSING = (errors.KafkaError, OSError, Unreachable)
 """What a Kafka that is away raises. A timeout is an OSError."""
@@ -164,6 +168,7 @@ class KafkaLink:
         self._partitions = await asyncio.to_thread(require_topic, cluster, topics.samples)
         count = await asyncio.to_thread(require_topic, cluster, topics.tokens)
         logs = [TopicPartition(topics.tokens, number) for number in range(count)]
+        ids = await self._topic_ids()
         role = f"ingest-{self.via}"
         async with AsyncExitStack() as stack:
             producer = async_producer(cluster, role, compression="zstd", linger_s=_LINGER_S)
@@ -178,7 +183,24 @@ class KafkaLink:
             self._producer, self._failures = producer, asyncio.Queue()
             stack.callback(self._disconnect)
             self.outage.end()
-            await first_of(self._follow(reader), self._watch(reader, logs), self._first_failure())
+            await first_of(
+                self._follow(reader),
+                self._watch(reader, logs),
+                self._until_recreated(ids),
+                self._first_failure(),
+            )
+
+    async def _topic_ids(self) -> dict[str, str]:
+        names = [self._topics.samples, self._topics.tokens]
+        return await asyncio.to_thread(topic_ids, self._cluster, names)
+
+    async def _until_recreated(self, ids: dict[str, str]) -> None:
+        """Then tokens that are gone must admit nobody, and the partitions may be others."""
+        while True:
+            await asyncio.sleep(RECREATION_CHECK_S)
+            if recreated := sorted(dict((await self._topic_ids()).items() - ids.items())):
+                log.warning("deleted and recreated: %s; connecting again", ", ".join(recreated))
+                return
 
     def _disconnect(self) -> None:
         self._producer, self.outage.problem = None, "waiting for Kafka"

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
+from aiokafka import AIOKafkaConsumer, TopicPartition, errors
 
 from wristflow.cluster.aiokafka_patches import close_consumer
 from wristflow.cluster.clients import async_group_consumer
+from wristflow.cluster.groups import GroupPlace
 from wristflow.cluster.probe import probe
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Refusal
@@ -51,17 +52,19 @@ class RadarSettings:
     timezone: str | None = None
 
 
-class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
+class _Assignment(GroupPlace):
     """What is held is dropped at a rebalance. It is not committed, so it is read again."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: RadarSettings, consumer: AIOKafkaConsumer) -> None:
+        super().__init__(settings.source, settings.group, consumer)
         self.sorters: dict[TopicPartition, Sorter] = {}
 
-    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+    async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self.sorters = {}
 
-    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+    async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self.sorters = {}
+        await super().on_partitions_assigned(assigned)
 
 
 class RadarBridge:
@@ -97,11 +100,13 @@ class RadarBridge:
             session_timeout_s=_SESSION_TIMEOUT_S,
             offset_reset="earliest",
         )
-        assignment = _Assignment()
+        assignment = _Assignment(settings, consumer)
         try:
             await consumer.start()
             await first_of(
-                self._subscribe(consumer, assignment), self._forward(consumer, assignment)
+                self._subscribe(consumer, assignment),
+                self._forward(consumer, assignment),
+                assignment.until_recreated(),
             )
         finally:
             await close_consumer(consumer)
@@ -159,7 +164,7 @@ class RadarBridge:
                 # A commit that misses a rebalance costs only repeats.
                 with suppress(errors.CommitFailedError, errors.IllegalStateError):
                     if offsets and offsets != committed:
-                        await consumer.commit(offsets)
+                        await assignment.commit(offsets)
                     committed = offsets
                 commit_at = time.monotonic() + _COMMIT_S
 

@@ -90,6 +90,10 @@ class Tokens:
             filter(self.is_valid, chosen.values()), key=lambda e: (e.device_id, e.enrolled_ms)
         )
 
+    def revoked(self) -> list[Enrolment]:
+        """By a marker. The topic holds them until each gets its tombstone."""
+        return [each for each in self._by_key.values() if not self.is_valid(each)]
+
     def timezone_of(self, device_id: str) -> str | None:
         """That of its latest enrolment, for senders that bring no token."""
         enrolments = self.valid(device_id)

@@ -2,19 +2,26 @@
 
 import asyncio
 import logging
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
 from wristflow.cluster.aiokafka_patches import abandon, close_consumer, partitions_of
-from wristflow.cluster.clients import async_consumer, async_group_consumer, async_producer
+from wristflow.cluster.clients import async_group_consumer, async_producer
+from wristflow.cluster.groups import GroupPlace
+from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import MAX_ORIGINAL_BYTES, Cluster
 from wristflow.errors import Refusal
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.diaries import decode_diary
 from wristflow.messages.limits import MAX_ID_BYTES
+from wristflow.operations.forget import marked_in
 from wristflow.runtime import metrics
+from wristflow.runtime.reading import open_reader, read_range
+from wristflow.runtime.tasks import first_of
 
 log = logging.getLogger(__name__)
 
@@ -38,44 +45,57 @@ async def refuse_bad_entries(cluster: Cluster) -> None:
                 )
             told = True
         elif outcome is not None and not isinstance(
-            outcome, KafkaError | OSError | asyncio.CancelledError
+            outcome, KafkaError | OSError | Unreachable | asyncio.CancelledError
         ):
             log.error("a bug, in the check of diary entries", exc_info=outcome)
         await asyncio.sleep(_RETRY_S)
 
 
 async def _check(cluster: Cluster) -> None:
-    if not await _has_diaries(cluster):
+    if (forgotten_ms := await _markers(cluster)) is None:
         return
     consumer = async_group_consumer(cluster, ROLE, offset_reset="earliest", fetch_wait_s=1)
     producer = async_producer(cluster, ROLE)
-    try:
-        consumer.subscribe([cluster.topics.diaries])
-        await producer.start()
-        await consumer.start()
+    place = GroupPlace(cluster, cluster.group(ROLE), consumer)
+
+    async def refuse() -> None:
         while True:
             fetched = await consumer.getmany(timeout_ms=5_000, max_records=200)
-            for records in fetched.values():
-                for record in records:
-                    try:
-                        decode_diary(record.key, record.value)
-                    except Refusal as refusal:
+            for record in chain.from_iterable(fetched.values()):
+                try:
+                    decode_diary(record.key, record.value)
+                except Refusal as refusal:
+                    if record.timestamp > forgotten_ms.get(record.key, -1):
                         await _refuse(producer, cluster.topics.dead_letters, refusal, record)
             if fetched:
-                await consumer.commit()
+                await place.commit({each: batch[-1].offset + 1 for each, batch in fetched.items()})
+
+    try:
+        consumer.subscribe([cluster.topics.diaries], listener=place)
+        await producer.start()
+        await consumer.start()
+        await first_of(refuse(), place.until_recreated())
     finally:
         await close_consumer(consumer)
         await abandon(producer)
 
 
-async def _has_diaries(cluster: Cluster) -> bool:
-    """To subscribe to a topic that is missing could create it, with the wrong settings."""
-    consumer = async_consumer(cluster, ROLE)
-    try:
-        await consumer.start()
-        return bool(await partitions_of(consumer, [cluster.topics.diaries]))
-    finally:
-        await close_consumer(consumer)
+async def _markers(cluster: Cluster) -> dict[bytes, int] | None:
+    """When each device was last forgotten, so that a replay copies none of its entries.
+
+    None if the topic is missing: to subscribe could create it, with the wrong settings.
+    """
+    async with open_reader(cluster) as reader:
+        if not (logs := await partitions_of(reader, [cluster.topics.diaries])):
+            return None
+        reader.assign(logs)
+        return {
+            device_id.encode(): record.timestamp
+            for each in logs
+            async for records in read_range(reader, each)
+            for record in records
+            if (device_id := marked_in(record.value, partial(decode_diary, record.key)))
+        }
 
 
 async def _refuse(producer: AIOKafkaProducer, topic: str, refusal: Refusal, record: Any) -> None:

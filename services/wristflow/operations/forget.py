@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 
 from wristflow.cluster.consumer import RawRecord, TopicReader
 from wristflow.cluster.producer import Delivery, DeliveryError
@@ -31,10 +32,15 @@ def forget_device(cluster: Cluster, device_id: str, wait_s: float) -> bool:
 
 def forgotten_in(record: RawRecord) -> str | None:
     """The device of which this record of the predictions is the marker, if it is one."""
-    if not record.value or b'"forgotten"' not in record.value:
+    return marked_in(record.value, decode_prediction)
+
+
+def marked_in(value: bytes | None, decode: Callable[[bytes], object]) -> str | None:
+    """The same for any topic's value, given its decoder. It is quick on other records."""
+    if not value or b'"forgotten"' not in value:
         return None
     try:
-        message = decode_prediction(record.value)
+        message = decode(value)
     except Refusal:
         return None
     return message.device_id if isinstance(message, Forgotten) else None

@@ -10,7 +10,7 @@ import contextlib
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable, Callable
+from collections.abc import AsyncIterable, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import ClassVar, Generic, TypeVar
 
@@ -18,6 +18,8 @@ from aiokafka import TopicPartition, errors
 
 from wristflow.cluster.aiokafka_patches import close_quietly
 from wristflow.cluster.clients import async_producer
+from wristflow.cluster.positions import Commit
+from wristflow.cluster.probe import Unreachable
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import Reason, WristflowError
 from wristflow.runtime import metrics
@@ -72,6 +74,8 @@ class Agent(ABC, Generic[P]):
         self.open: dict[int, P] = {}
         self.failure: BaseException | None = None
         self.wants_topic_check = False
+        self.topic_ids: Mapping[str, str] = {}
+        """Of the topics as the worker last found them. See `follow_recreated`."""
         self._owners: dict[int, asyncio.Task[None]] = {}
         self._is_assigned = self._is_stopping = False
         self._in_hand: Fetch | None = None
@@ -196,12 +200,20 @@ class Agent(ABC, Generic[P]):
         metrics.REBALANCES.labels(self.name).inc()
         log.info("%s: has partitions %s", self.name, sorted(partitions))
 
+    def follow_recreated(self, topic_ids: Mapping[str, str]) -> None:
+        """Open each partition again: what is held of it belongs to topics that are gone."""
+        self.topic_ids = topic_ids
+        for number, task in self._owners.items():
+            task.cancel()
+            self.open.pop(number, None)
+            self._owners[number] = asyncio.create_task(self._own(number))
+
     async def _own(self, number: int) -> None:
         while True:
             try:
                 with without_stray_cancels():
                     await self._hold(number)
-            except (errors.KafkaError, TimeoutError, OSError) as error:
+            except (errors.KafkaError, TimeoutError, OSError, Unreachable) as error:
                 if isinstance(error, WILL_NOT_PASS):
                     return self._fail(error)
                 cause = type(error).__name__
@@ -244,12 +256,15 @@ class Agent(ABC, Generic[P]):
                 busy_s = await partition.checkpoint()
                 # Refused in a rebalance; the next checkpoint, or the next owner, makes up for it.
                 with contextlib.suppress(errors.CommitFailedError, errors.IllegalStateError):
-                    await self.app.commit_offsets({partition.source: offset})
+                    await self.commit(partition.source, offset)
                     partition.committed = offset
             metrics.CHECKPOINT.labels(self.name).observe(time.monotonic() - began)
             # A large fleet is saved less often, which keeps the cost per record level.
             fair_s = busy_s * len(self.open) / _CHECKPOINT_SHARE
             wait_s = max(wait_s, min(fair_s, _MAX_CHECKPOINT_S))
+
+    async def commit(self, source: TopicPartition, offset: int) -> None:
+        await self.app.commit_offset(source, Commit.of(offset, self.topic_ids.get(source.topic)))
 
     # Health and metrics
 

@@ -18,8 +18,9 @@ from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
-from wristflow.cluster.aiokafka_patches import close_quietly
+from wristflow.cluster.aiokafka_patches import close_quietly, commits_of
 from wristflow.cluster.clients import async_group_consumer
+from wristflow.cluster.positions import Commit
 from wristflow.cluster.settings import Cluster
 from wristflow.runtime.batches import Batch
 from wristflow.runtime.unpacking import BATCH_RECORDS, unpack
@@ -246,12 +247,17 @@ class GroupMember(faust.App):
             return None
         return end
 
-    async def committed(self, where: TopicPartition) -> int | None:
-        offset: int | None = await self._in_thread(self._thread._consumer.committed(where))
-        return offset
+    async def last_commit(self, where: TopicPartition) -> Commit | None:
+        commits = await self._in_thread(commits_of(self._thread._consumer, [where]))
+        commit: Commit | None = commits.get(where)
+        return commit
 
-    async def commit_offsets(self, positions: Positions) -> None:
-        await self._in_thread(self._thread._consumer.commit(dict(positions)))
+    async def committed(self, where: TopicPartition) -> int | None:
+        commit = await self.last_commit(where)
+        return commit.offset if commit else None
+
+    async def commit_offset(self, where: TopicPartition, commit: Commit) -> None:
+        await self._in_thread(self._thread._consumer.commit({where: commit}))
 
     async def leave(self) -> None:
         """Leave the group now, so that the others need not wait for the session to end."""

@@ -6,7 +6,6 @@ import ipaddress
 import logging
 import os
 import re
-import signal
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
 from ssl import SSLContext
@@ -16,6 +15,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from wristflow.errors import WristflowError
+from wristflow.runtime.tasks import on_stop_signals
 
 _HOST_HEADER = re.compile(r"(?:\[(?P<v6>[0-9a-fA-F:]+)\]|(?P<name>[^:]+))(?::\d{1,5})?")
 
@@ -45,9 +45,7 @@ def run_until_signalled(serving: Coroutine[None, None, None]) -> None:
             signalled.set()
             task.cancel()
 
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN:
-                asyncio.get_running_loop().add_signal_handler(number, stop)
+        on_stop_signals(stop)
         try:
             await task
         except asyncio.CancelledError:

@@ -19,20 +19,19 @@ async def open_reader(cluster: Cluster, *logs: TopicPartition) -> AsyncIterator[
     reader = async_consumer(cluster, "recovery")
     try:
         await reader.start()
-        reader.assign(logs)
+        if logs:
+            reader.assign(logs)
         yield reader
     finally:
         await close_consumer(reader)
 
 
 async def read_range(
-    reader: AIOKafkaConsumer, log: TopicPartition, last: int | None = None
+    reader: AIOKafkaConsumer, log: TopicPartition, start: int = 0, end: int | None = None
 ) -> AsyncIterator[list[Any]]:
-    """A log up to its present end: all of it, or its `last` offsets. Times out if it stalls."""
-    position = (await reader.beginning_offsets([log]))[log]
-    end = (await reader.end_offsets([log]))[log]
-    if last is not None:
-        position = max(position, end - last)
+    """A log up to its present end, or to `end`, which it may pass. Times out if it stalls."""
+    position = max(start, (await reader.beginning_offsets([log]))[log])
+    end = (await reader.end_offsets([log]))[log] if end is None else end
     reader.seek(log, position)
     while position < end:
         records, before = [], position

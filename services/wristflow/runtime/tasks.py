@@ -1,9 +1,14 @@
-"""Small ways of waiting that the agents share."""
+"""Small ways of waiting that the services share."""
 
 import asyncio
 import contextlib
-from collections.abc import Coroutine, Iterator
-from typing import Any
+import signal
+import threading
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 async def first_of(*calls: Coroutine[Any, Any, object]) -> None:
@@ -36,3 +41,24 @@ def without_stray_cancels() -> Iterator[None]:
         if task is None or task.cancelling():
             raise
         raise ConnectionAbortedError("the Kafka client gave up a call") from None
+
+
+async def in_background(call: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, but a call that hangs does not hold up the end of the process."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        future.set_running_or_notify_cancel()
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+def on_stop_signals(stop: Callable[[], object]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            asyncio.get_running_loop().add_signal_handler(number, stop)
