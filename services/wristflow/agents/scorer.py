@@ -128,7 +128,7 @@ class ScoringAgent(Agent[ScoredPartition]):
             commit.offset > bounds.end and (self._resets or commit.metadata)
         ):
             log.warning(
-                "scorer: %s:%d was deleted and recreated; reading it from its start", *source
+                "%s:%d was deleted and recreated; reading it from its start", *source
             )
             await self.commit(source, bounds.start)
             return bounds.start

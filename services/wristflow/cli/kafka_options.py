@@ -30,7 +30,7 @@ def _cluster(
         int | None, _kafka(f"Of new topics. Default: as they exist, or {DEFAULT_PARTITIONS}.")
     ] = None,
     replication_factor: Annotated[
-        int | None, _kafka("Of new topics. Default: one per broker, up to 3.")
+        int | None, _kafka("Of new topics. Default: the cluster's, or up to 3.")
     ] = None,
     security_protocol: Annotated[
         str | None, _secure(f"{', '.join(PROTOCOLS)}. Default: TLS if any option below is set.")

@@ -15,6 +15,7 @@ from wristflow.cli.dashboard import dashboard
 from wristflow.cli.dead_letters import dead_letters
 from wristflow.cli.demo import demo
 from wristflow.cli.diary import diary
+from wristflow.cli.doctor import doctor
 from wristflow.cli.enrol import enrol
 from wristflow.cli.epochs import epochs
 from wristflow.cli.evaluate import evaluate
@@ -52,6 +53,7 @@ COMMANDS: list[Callable[..., None]] = [
     tail,
     dead_letters,
     forget,
+    doctor,
     demo,
     simulate,
 ]

@@ -1,6 +1,7 @@
 """Creates topics as safely as a cluster allows, which is found by asking it with dry runs."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from kafka import errors
@@ -22,12 +23,12 @@ def create_topics(
     admin: Any, cluster: Cluster, topics: Mapping[str, Mapping[str, str]], partitions: int
 ) -> None:
     """Those that another process makes meanwhile are left as they are."""
-    shapes = {}
+    shapes, safety = {}, None
     for name, settings in topics.items():
-        try:
-            shapes[name] = _DryRuns(admin, name, partitions).best(cluster, settings)
-        except errors.TopicAlreadyExistsError:
-            continue
+        runs = _DryRuns(admin, name, partitions, settings)
+        with suppress(errors.TopicAlreadyExistsError):
+            safety = safety or runs.safety(cluster)
+            shapes[name] = runs.best(*safety)
     if shapes:
         for answer in admin.create_topics(shapes, raise_errors=False)["topics"]:
             if answer["error_code"] not in (0, errors.TopicAlreadyExistsError.errno):
@@ -41,28 +42,27 @@ def _error_in(answer: dict[str, Any]) -> Exception:
 
 
 class _DryRuns:
-    def __init__(self, admin: Any, name: str, partitions: int) -> None:
+    def __init__(self, admin: Any, name: str, partitions: int, settings: Mapping[str, str]) -> None:
         self._admin, self._name, self._partitions = admin, name, partitions
+        self._needed = {key: value for key, value in settings.items() if key not in DISPENSABLE}
+        self._extras = {key: value for key, value in settings.items() if key in DISPENSABLE}
 
-    def best(self, cluster: Cluster, settings: Mapping[str, str]) -> dict[str, Any]:
-        taken = {key: value for key, value in settings.items() if key not in DISPENSABLE}
-        replicas, defaults = self._replicas(cluster, taken)
-        extras = {key: value for key, value in settings.items() if key in DISPENSABLE}
-        in_sync = int(defaults.get(IN_SYNC, {}).get("value", 1))
-        if in_sync > replicas > 0:  # Before Kafka 4, such a topic would take no record.
-            extras[IN_SYNC] = str(replicas)
-        elif in_sync == 1 and replicas >= 3:  # A write is safe on two, and one broker can be down.
-            extras[IN_SYNC] = "2"
+    def best(self, replicas: int, in_sync: dict[str, str]) -> dict[str, Any]:
+        """The topic, with all of its settings that the cluster takes."""
+        extras, taken = self._extras | in_sync, dict(self._needed)
+        if self._allows(replicas, taken | extras):
+            return self._shape(replicas, taken | extras)
         for key, value in extras.items():
             if self._allows(replicas, taken | {key: value}):
                 taken[key] = value
         return self._shape(replicas, taken)
 
-    def _replicas(self, cluster: Cluster, settings: dict[str, str]) -> tuple[int, dict[str, Any]]:
-        """With the settings that the topic would inherit.
+    def safety(self, cluster: Cluster) -> tuple[int, dict[str, str]]:
+        """The replication factor, and `min.insync.replicas` if the cluster's will not do.
 
         Kafka counts a broker that is down for now, and so must we: the choice is for good.
         """
+        settings = self._needed
         asked = cluster.replication_factor
         try:
             answer = self._ask(asked or _DEFAULT, settings)
@@ -79,7 +79,11 @@ class _DryRuns:
         replicas = asked or answer.get("replication_factor", _DEFAULT)
         if not asked and replicas <= 1:  # One is what Kafka gives where nobody has chosen.
             replicas = next((each for each in (3, 2) if self._allows(each, settings)), replicas)
-        return replicas, answer.get("configs") or {}
+        in_sync = int((answer.get("configs") or {}).get(IN_SYNC, {}).get("value") or 1)
+        if in_sync > replicas > 0:  # Before Kafka 4, such a topic would take no record.
+            return replicas, {IN_SYNC: str(replicas)}
+        # With three, a write is safe on two, and one broker can be down.
+        return replicas, {IN_SYNC: "2"} if in_sync == 1 and replicas >= 3 else {}
 
     def _allows(self, replicas: int, settings: dict[str, str]) -> bool:
         try:

@@ -22,6 +22,8 @@ CONNECT_TIMEOUT_S = 4.0
 ANSWER_TIMEOUT_S = 8.0
 
 _TLS_ALERT = b"\x15\x03"
+_OUT_OF_DATE, _WRONG_NAME = (9, 10), (62, 64)
+"""OpenSSL's X509_V_ERR codes."""
 
 
 class NoAnswer(Exception):
@@ -48,7 +50,7 @@ def _signed_in(address: str, security: Security) -> Iterator["_Talk"]:
         with socket.create_connection((host, int(port)), CONNECT_TIMEOUT_S) as plain:
             plain.settimeout(ANSWER_TIMEOUT_S)
             context = settings.get("ssl_context")
-            with _in_tls(plain, context, host, address) if context else plain as connection:
+            with _in_tls(plain, context, host, address, security) if context else plain as connection:
                 talk = _Talk(connection, address, security)
                 talk.greet()
                 if security.uses_sasl:
@@ -63,14 +65,14 @@ def _signed_in(address: str, security: Security) -> Iterator["_Talk"]:
 
 
 def _in_tls(
-    plain: socket.socket, context: ssl.SSLContext, host: str, address: str
+    plain: socket.socket, context: ssl.SSLContext, host: str, address: str, security: Security
 ) -> ssl.SSLSocket:
     try:
         return context.wrap_socket(plain, server_hostname=host)
     except ssl.SSLCertVerificationError as error:
         raise WristflowError(
             f"the certificate of Kafka at {address} is not trusted ({error.verify_message}); "
-            "pass its authority as --tls-ca, and use a host name that it lists"
+            + _cure_for(error, security)
         ) from None
     except (ssl.SSLError, ConnectionError) as error:
         if "ALERT" in str(error):  # Before TLS 1.3, a client is refused within the handshake.
@@ -78,6 +80,16 @@ def _in_tls(
         raise WristflowError(
             f"Kafka at {address} did not answer in TLS; check the port and --security-protocol"
         ) from None
+
+
+def _cure_for(error: ssl.SSLCertVerificationError, security: Security) -> str:
+    if error.verify_code in _OUT_OF_DATE:
+        return "renew it, or set this machine's clock"
+    if error.verify_code in _WRONG_NAME:
+        return "use a host name that it lists, or issue one that lists this"
+    if security.tls_ca:
+        return f"check that {security.tls_ca} holds the authority that signed it, with its chain"
+    return "pass its authority as --tls-ca"
 
 
 def _certificate_refused(address: str) -> WristflowError:

@@ -143,6 +143,10 @@ class Security:
                 f"{self.tls_ca}: cannot read a certificate ({_cause(error)}); "
                 "--tls-ca takes a PEM file"
             ) from None
+        if self.tls_ca:
+            # Python 3.13 wants extensions that `openssl req -x509` leaves out and Kafka's own
+            # clients do without. The chain, the dates and the host name are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.tls_cert:
             try:
                 # With no password at all, OpenSSL would stop and ask on the terminal.

@@ -48,8 +48,8 @@ class Cluster:
     """One installation: its brokers, its topics, and how to sign in.
 
     `partitions` and `replication_factor` shape new topics. Left out, they follow the topics that
-    exist, or else are 12, and as many brokers as there are up to 3. `samples_from` is the prefix
-    of another installation, whose samples the windower reads in place of our own.
+    exist, or else are 12 and the cluster's default (up to 3 if that is 1). `samples_from` is the
+    prefix of another installation, whose samples the windower reads in place of our own.
     """
 
     brokers: str = DEFAULT_BROKERS

@@ -1,0 +1,1 @@
+"""`wristflow doctor`: checks an installation, changes nothing, and says what to do."""
