@@ -24,6 +24,7 @@ from tests.support.secured import PASSWORD, ROLES
 from tests.support.workers import final_predictions, messages, wait_until
 from wristflow import Publisher, WristflowError
 from wristflow.cluster.topics import ensure_topics
+from wristflow.doctor.examination import examine
 
 
 @pytest.fixture
@@ -82,6 +83,12 @@ def test_each_role_works_with_the_documented_acls_alone(secured, workers, two_ho
     assert "w1 is forgotten" in run("operator", "forget", "w1", "--wait", 120).stdout
     consume(admin, admin.topics.tokens, until=lambda records: len(records) >= 3)
     consume(admin, admin.topics.diaries, until=lambda records: len(records) >= 2)
+
+    for role, user in users.items():
+        found = list(examine(user, "office", [role]))
+        assert not [each for each in found if each[1].status == "failure"], role
+    lacks = dict(examine(users["scorer"], "office", ["windower"]))["rights"].text
+    assert re.search("Read on .*changelog.*Write on .*group .*-windower.*transactional", lacks)
 
     refused = run("gateway", "tail", check=False)
     assert refused.returncode == 1

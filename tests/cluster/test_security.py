@@ -1,10 +1,13 @@
 import logging
 import re
+import ssl
+import subprocess
 from dataclasses import replace
 
 import pytest
 
 from tests.support.kafka import consume
+from tests.support.needs import need_program
 from tests.support.secured import PASSWORD, key_as_pem
 from wristflow import Publisher, Security, Subscriber, WristflowError
 from wristflow.cluster.probe import Unreachable, probe
@@ -28,14 +31,14 @@ MISTAKES = {
     ),
     "other authority": (
         lambda s: s.cluster("TLS", tls_ca=s.files / "other-ca.pem"),
-        "certificate of .* is not trusted",
+        "is not trusted .*check that .*other-ca.pem holds",
     ),
-    "system authorities": (lambda s: s.cluster("TLS", security_protocol="SSL"), "not trusted"),
+    "system authorities": (lambda s: s.cluster("TLS", security_protocol="SSL"), "as --tls-ca"),
     "other host name": (
         lambda s: replace(
             WAYS["tls"](s), brokers=s.kafka.address("TLS").replace("127.0.0.1", "localhost")
         ),
-        "not trusted .*mismatch",
+        "not trusted .*mismatch.*use a host name",
     ),
     "no client certificate": (
         lambda s: s.cluster("MUTUAL", tls_ca=s.files / "ca.pem"),
@@ -129,3 +132,36 @@ def test_a_password_file_may_end_in_a_newline(secured, tmp_path):
 def test_settings_that_cannot_work_are_refused(settings, line):
     with pytest.raises(WristflowError, match=line):
         Security(**settings).client_settings()
+
+
+def test_a_home_made_authority_is_trusted_where_python_is_strict(tmp_path, monkeypatch):
+    for line in (
+        "req -x509 -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca.key -out ca.pem",
+        "req -newkey rsa:2048 -nodes -subj /CN=kafka -keyout kafka.key -out kafka.csr",
+        "x509 -req -in kafka.csr -CA ca.pem -CAkey ca.key -CAcreateserial -out kafka.pem",
+    ):
+        command = [need_program("openssl"), *line.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    broker = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    broker.load_cert_chain(tmp_path / "kafka.pem", tmp_path / "kafka.key")
+
+    def shake_hands(context, host="kafka"):
+        up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
+        client, server = context.wrap_bio(down, up, False, host), broker.wrap_bio(up, down, True)
+        for side in (client, server):
+            with pytest.raises(ssl.SSLWantReadError):
+                side.do_handshake()
+        client.do_handshake()
+
+    def as_from_python_3_13(*, cafile, default=ssl.create_default_context):
+        context = default(cafile=cafile)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    with pytest.raises(ssl.SSLCertVerificationError):
+        shake_hands(as_from_python_3_13(cafile=tmp_path / "ca.pem"))
+    ours = Security(tls_ca=tmp_path / "ca.pem").client_settings()["ssl_context"]
+    shake_hands(ours)
+    with pytest.raises(ssl.SSLCertVerificationError, match="mismatch"):
+        shake_hands(ours, "another")

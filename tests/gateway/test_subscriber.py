@@ -2,10 +2,12 @@ import json
 
 import numpy as np
 import pytest
+from kafka import KafkaAdminClient, TopicPartition
 
 from tests.support.dashboard import HOUR, forgotten, prediction, send
-from tests.support.kafka import produce
+from tests.support.kafka import expire_offsets, produce, recreate
 from wristflow import Forgotten, Subscriber, WristflowError
+from wristflow.cluster.partitioning import home_partition
 from wristflow.messages.binary import encode_binary
 from wristflow.signal.chunks import Regular
 
@@ -53,6 +55,46 @@ def test_a_group_carries_on_with_the_message_that_it_failed_on(cluster):
         assert next_hour(subscriber) == 1
     with subscriber_on(cluster, **settings) as subscriber:
         assert next_hour(subscriber) == 2
+
+
+def test_a_group_with_no_offset_is_warned_and_told_of_from_start(cluster, caplog):
+    group = f"{cluster.prefix}-app"
+    for has_offset in (False, True, False):
+        caplog.clear()
+        with subscriber_on(cluster, group=group) as subscriber:
+            send(cluster, "predictions", hours(0))
+            assert next_hour(subscriber) == 0
+        assert ("pass from_start=True" in caplog.text) != has_offset
+        if has_offset:
+            expire_offsets(cluster, group)
+
+
+def test_a_group_whose_place_has_expired_gets_all_that_is_left(cluster, caplog):
+    group = f"{cluster.prefix}-app"
+    with subscriber_on(cluster, group=group) as subscriber:
+        send(cluster, "predictions", hours(0))
+        assert next_hour(subscriber) == 0
+    send(cluster, "predictions", hours(1, 2, 3))
+    home = TopicPartition(cluster.topics.predictions, home_partition(b"w1", 3))
+    with KafkaAdminClient(**cluster.client_settings()) as admin:
+        admin.delete_records({home: 3})
+    with subscriber_on(cluster, group=group) as subscriber:
+        assert next_hour(subscriber) == 3
+    assert "Kafka deleted 2 records" in caplog.text
+
+
+@pytest.mark.parametrize("group", [None, "app"])
+def test_a_recreated_topic_that_has_grown_past_our_offset_is_read_whole(
+    cluster, caplog, monkeypatch, group
+):
+    monkeypatch.setattr("wristflow.cluster.consumer.RECREATION_CHECK_S", 0.1)
+    with subscriber_on(cluster, group=group and f"{cluster.prefix}-{group}") as subscriber:
+        send(cluster, "predictions", hours(0))
+        assert next_hour(subscriber) == 0
+        recreate(cluster, cluster.topics.predictions)
+        send(cluster, "predictions", hours(1, 2, 3))
+        assert [next_hour(subscriber) for _ in range(3)] == [1, 2, 3]
+    assert "deleted and recreated" in caplog.text
 
 
 def corrected(number, correction):

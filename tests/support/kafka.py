@@ -7,9 +7,11 @@ import uuid
 
 import psutil
 import pytest
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
+from wristflow.cluster.probe import topic_ids
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
+from wristflow.cluster.topics import ensure_topics
 from wristflow.localkafka import LocalKafka
 
 
@@ -88,6 +90,26 @@ def consume(cluster, topic, until=None, timeout_s=120, **settings):
         return records
     finally:
         consumer.close()
+
+
+def recreate(cluster, topic, partitions=None):
+    """Delete a topic and make it again: with our settings, or plain with so many partitions."""
+    with KafkaAdminClient(**cluster.client_settings()) as admin:
+        old = topic_ids(cluster, [topic])
+        admin.delete_topics([topic])
+        while topic_ids(cluster, [topic]) == old:
+            time.sleep(0.05)
+        if partitions:
+            admin.create_topics({topic: {"num_partitions": partitions}}, wait_for_metadata=True)
+    ensure_topics(cluster)
+
+
+def expire_offsets(cluster, group):
+    """As Kafka does after 7 days' absence: it drops the group."""
+    with KafkaAdminClient(**cluster.client_settings()) as admin:
+        assert admin.list_group_offsets(group)[group]
+        admin.delete_groups([group])
+        assert not admin.list_group_offsets(group)[group]
 
 
 def has_ended(process):

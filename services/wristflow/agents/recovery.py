@@ -91,7 +91,7 @@ async def stored_progress(cluster: Cluster, partitions: int) -> list[Progress | 
             _, start, end = await Bounds.of(reader, where)
             for tail in _TAILS:
                 value = None
-                async for records in read_range(reader, where, end - tail, end):
+                async for records in read_range(reader, where, tail, end=end):
                     for record in records:
                         if record.key == PROGRESS_KEY:
                             value = record.value
@@ -188,7 +188,7 @@ async def _stubs_for_replay(cluster: Cluster, bounds: Bounds) -> _Changes:
     stubs: _Changes = {}
     async with open_reader(cluster, bounds.log) as reader:
         partitions = len(await partitions_of(reader, [bounds.log.topic]))
-        async for records in read_range(reader, bounds.log, bounds.start, bounds.end):
+        async for records in read_range(reader, bounds.log, end=bounds.end):
             for record in records:
                 key = _asks_to_forget(record)
                 if key and home_partition(key, partitions) == bounds.log.partition:

@@ -110,9 +110,10 @@ class ScoringAgent(Agent[ScoredPartition]):
         commit = await self.app.last_commit(source)
         async with open_reader(self.cluster, source) as reader:
             bounds = await Bounds.of(reader, source, commit.offset if commit else 0)
-            partition = ScoredPartition(source, await self._resume(commit, bounds), outbox)
+            start = await self._resume(commit, bounds)
+            partition = ScoredPartition(source, start, outbox)
             # Whatever the backlog is from, an outage or lost offsets, and also after a crash in it.
-            async for records in read_range(reader, source, partition.next_offset, bounds.end):
+            async for records in read_range(reader, source, start=start, end=bounds.end):
                 for record in filter(_is_marker, records):
                     partition.forgotten_at[record.key] = record.offset
         yield partition
@@ -127,9 +128,7 @@ class ScoringAgent(Agent[ScoredPartition]):
         if commit.is_of_another_topic(self.topic_ids.get(source.topic)) or (
             commit.offset > bounds.end and (self._resets or commit.metadata)
         ):
-            log.warning(
-                "%s:%d was deleted and recreated; reading it from its start", *source
-            )
+            log.warning("%s:%d was deleted and recreated; reading it from its start", *source)
             await self.commit(source, bounds.start)
             return bounds.start
         bounds.check(commit.offset)

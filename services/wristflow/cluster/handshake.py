@@ -50,7 +50,9 @@ def _signed_in(address: str, security: Security) -> Iterator["_Talk"]:
         with socket.create_connection((host, int(port)), CONNECT_TIMEOUT_S) as plain:
             plain.settimeout(ANSWER_TIMEOUT_S)
             context = settings.get("ssl_context")
-            with _in_tls(plain, context, host, address, security) if context else plain as connection:
+            with (
+                _in_tls(plain, context, host, address, security) if context else plain as connection
+            ):
                 talk = _Talk(connection, address, security)
                 talk.greet()
                 if security.uses_sasl:

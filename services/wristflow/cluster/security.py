@@ -137,16 +137,12 @@ class Security:
             if path and not Path(path).is_file():
                 raise WristflowError(f"{path}: no such file; TLS settings name PEM files")
         try:
-            context = ssl.create_default_context(cafile=self.tls_ca or None)
+            context = context_trusting(self.tls_ca)
         except OSError as error:
             raise WristflowError(
                 f"{self.tls_ca}: cannot read a certificate ({_cause(error)}); "
                 "--tls-ca takes a PEM file"
             ) from None
-        if self.tls_ca:
-            # Python 3.13 wants extensions that `openssl req -x509` leaves out and Kafka's own
-            # clients do without. The chain, the dates and the host name are still checked.
-            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.tls_cert:
             try:
                 # With no password at all, OpenSSL would stop and ask on the terminal.
@@ -158,6 +154,16 @@ class Security:
                     "check --tls-key, and WRISTFLOW_TLS_KEY_PASSWORD if the key is encrypted"
                 ) from None
         return context
+
+
+def context_trusting(authority: str | Path | None) -> ssl.SSLContext:
+    """For a client that trusts this PEM file, or else the system's authorities."""
+    context = ssl.create_default_context(cafile=authority or None)
+    if authority:
+        # Python 3.13 wants extensions that `openssl req -x509` leaves out and other clients do
+        # without. The chain, the dates and the host name are still checked.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
 
 
 def _cause(error: OSError) -> str:

@@ -68,7 +68,9 @@ class _Installation:
             cluster = replace(cluster, samples_from=noted_source(admin, cluster))
         self._cluster = cluster
         found = admin.describe_topics(list({cluster.source_samples, *cluster.topics}))
-        self._partitions = {each["name"]: each["partitions"] for each in found if each["partitions"]}
+        self._partitions = {
+            each["name"]: each["partitions"] for each in found if each["partitions"]
+        }
         self._ours = [name for name in cluster.topics if name in self._partitions]
         denied = errors.TopicAuthorizationFailedError.errno
         self._hidden = {each["name"] for each in found if each["error_code"] == denied}
@@ -121,7 +123,9 @@ class _Installation:
         counts = {name: len(partitions) for name, partitions in self._partitions.items()}
         count = agreed_partitions(cluster, alike, counts)
         if self._hidden:
-            yield Finding("note", f"not checked, as this user may not see them: {_list(self._hidden)}")
+            yield Finding(
+                "note", f"not checked, as this user may not see them: {_list(self._hidden)}"
+            )
         elif not absent:
             yield Finding("ok", f"all exist, with {count} partition{'s' * (count > 1)}")
 

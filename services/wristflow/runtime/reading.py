@@ -27,11 +27,21 @@ async def open_reader(cluster: Cluster, *logs: TopicPartition) -> AsyncIterator[
 
 
 async def read_range(
-    reader: AIOKafkaConsumer, log: TopicPartition, start: int = 0, end: int | None = None
+    reader: AIOKafkaConsumer,
+    log: TopicPartition,
+    last: int | None = None,
+    *,
+    start: int = 0,
+    end: int | None = None,
 ) -> AsyncIterator[list[Any]]:
-    """A log up to its present end, or to `end`, which it may pass. Times out if it stalls."""
+    """A log from `start`, or its `last` offsets, to `end` or a little past. Times out if it stalls.
+
+    By default, all that it holds now.
+    """
     position = max(start, (await reader.beginning_offsets([log]))[log])
     end = (await reader.end_offsets([log]))[log] if end is None else end
+    if last is not None:
+        position = max(position, end - last)
     reader.seek(log, position)
     while position < end:
         records, before = [], position
