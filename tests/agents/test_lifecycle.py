@@ -115,8 +115,8 @@ def progress(office, **changes):
 @pytest.mark.parametrize(
     ("device", "changes", "words"),
     [
-        (None, {"version": 2}, "run the newer wristflow"),
-        (b"\x02" + bytes(40), {}, "run the newer wristflow"),
+        (None, {"version": 3}, "run the newer wristflow"),
+        (b"\x03" + bytes(40), {}, "run the newer wristflow"),
         (struct.pack("<B?qqq", 1, True, 0, -1, 0) + b"\x63", {}, "run the newer wristflow"),
         (b"\x01", {}, "damaged"),
         (None, {"next_offset": "soon"}, "damaged"),
@@ -138,7 +138,10 @@ def test_a_topic_made_anew_stops_the_worker_until_a_reset(cluster, workers, agen
     name = getattr(cluster.topics, topic)
     with KafkaAdminClient(**cluster.client_settings()) as admin:
         group = cluster.group("scorer")
-        offsets = admin.list_group_offsets(group)[group]
+        offsets = {  # With no topic id, as release 0.1 committed them.
+            where: commit._replace(metadata="")
+            for where, commit in admin.list_group_offsets(group)[group].items()
+        }
         admin.delete_topics([name])
         wait_until(lambda: name not in admin.list_topics(), "the topic to go")
         ensure_topics(cluster)
@@ -154,7 +157,7 @@ def test_a_topic_made_anew_under_a_running_worker_stops_it(cluster, workers):
     worker = workers.start(cluster, "windower", "--checkpoint-s", 0.1)
     send(cluster, hours_of_counts("a", 0, 3))
     worker.reaches("records_total", 6)
-    wait_until(lambda: b'"next_offset":6' in b"".join(r.value for r in changelog(cluster)))
+    wait_until(lambda: b'"next_offset":6' in b"".join(r.value or b"" for r in changelog(cluster)))
     with KafkaAdminClient(**cluster.client_settings()) as admin:
         worker.freeze()
         admin.delete_topics([cluster.topics.samples])

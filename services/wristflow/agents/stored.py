@@ -56,6 +56,9 @@ class Progress(msgspec.Struct):
     unread_offset: int = 0
     """With `samples_from`: how far the records of our own samples topic have been refused."""
 
+    topic_id: str | None = None
+    """Of the samples topic that the offsets belong to."""
+
 
 @dataclass(slots=True)
 class Device:
