@@ -48,7 +48,10 @@ DIGESTS = {
 
 @pytest.mark.parametrize("name", DIGESTS)
 def test_what_we_override_or_reach_into_is_as_it_was(name):
-    source = inspect.getsource(inspect.unwrap(pkgutil.resolve_name(name)))
+    found = inspect.unwrap(pkgutil.resolve_name(name))
+    if found.__module__.startswith("wristflow."):  # Ours has taken its place, and extends it.
+        found = found.__base__
+    source = inspect.getsource(found)
     assert hashlib.sha256(source.encode()).hexdigest()[:8] == DIGESTS[name]
 
 

@@ -1,12 +1,14 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource
 
 from tests.support.kafka import consume, produce
+from tests.support.workers import wait_until
 from wristflow.cluster.settings import MAX_ORIGINAL_BYTES
 from wristflow.cluster.topics import ensure_topics, note_source, optional_topics, require_topic
 from wristflow.errors import Reason, Refusal, WristflowError
@@ -43,6 +45,8 @@ def test_workers_that_start_together_make_the_topics_of_the_contract(cluster, ad
         name for name in cluster.topics if "compact" in setting(admin, name, "cleanup.policy")
     ]
     assert compacted == [cluster.topics.changelog, cluster.topics.tokens]
+    assert {setting(admin, name, "max.compaction.lag.ms") for name in compacted} == {"21600000"}
+    assert setting(admin, cluster.topics.samples, "segment.ms") == "21600000"
 
 
 def test_a_topic_made_in_passing_is_completed_and_sets_the_partition_count(cluster, admin):
@@ -50,7 +54,8 @@ def test_a_topic_made_in_passing_is_completed_and_sets_the_partition_count(clust
     create(admin, cluster.topics.predictions, partitions=2, retention_ms=DAY_MS)
     assert ensure_topics(replace(cluster, partitions=None)) == 2
     assert require_topic(cluster, cluster.topics.changelog) == 2
-    assert setting(admin, cluster.topics.samples, "message.timestamp.type") == "LogAppendTime"
+    stamps = partial(setting, admin, cluster.topics.samples, "message.timestamp.type")
+    wait_until(lambda: stamps() == "LogAppendTime")  # A broker hears of a change a moment later.
     assert setting(admin, cluster.topics.predictions, "retention.ms") == str(DAY_MS)
     with pytest.raises(WristflowError, match="has 2 partitions, not 3; pass --partitions 2"):
         ensure_topics(cluster)
@@ -74,7 +79,7 @@ def test_diaries_and_tokens_that_were_made_by_hand_never_stop_the_start(cluster,
     create(admin, cluster.topics.tokens, partitions=5, cleanup_policy="delete")
     assert ensure_topics(cluster) == 3
     assert optional_topics(cluster) == {cluster.topics.diaries: 1, cluster.topics.tokens: 5}
-    assert setting(admin, cluster.topics.diaries, "retention.ms") == str(400 * DAY_MS)
+    wait_until(lambda: setting(admin, cluster.topics.diaries, "retention.ms") == str(400 * DAY_MS))
     assert "tokens has cleanup.policy=delete" in caplog.text
 
 
