@@ -50,6 +50,9 @@ async def _tend(cluster: Cluster, topic: str) -> None:
             wait_s = HOUR_MS / 1000
             if told != (told := str(error)):
                 log.warning("what `forget` erases may stay in %s: %s", topic, told)
+        except Exception:  # Labelling must go on.
+            log.exception("a bug, in erasing from %s", topic)
+            wait_s = HOUR_MS / 1000
         await asyncio.sleep(wait_s)
 
 

@@ -1,6 +1,7 @@
 """Reads one topic's records, and says so when the broker goes away."""
 
 import logging
+import math
 import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -178,9 +179,15 @@ class TopicReader:
 
     def _place_new_partitions(self) -> list[TopicPartition]:
         """What the client has fetched of them is void: it believes any offset."""
+        new = list(self._new.partitions & self._consumer.assignment())
+        if self._group and new:
+            with suppress(Unreachable), self._explained():  # Then the next poll tries again.
+                self._place(self._group, new)
+                self._new.partitions.difference_update(new)
+        return new
+
+    def _place(self, group: str, new: list[TopicPartition]) -> None:
         consumer = self._consumer
-        if not (self._group and (new := list(self._new.partitions & consumer.assignment()))):
-            return []
         starts, ends = consumer.beginning_offsets(new), consumer.end_offsets(new)
         for each in new:
             if found := consumer.committed(each, metadata=True):
@@ -191,16 +198,14 @@ class TopicReader:
                 if not self._has_warned:
                     self._has_warned = True
                     consequence = _FROM_START if self._from_start else _FROM_NOW
-                    warn_of_no_offset(self._group, self._topic, consequence)
+                    warn_of_no_offset(group, self._topic, consequence)
             if each in consumer.assignment():
                 self._seek(each, offset)
-        self._new.partitions.difference_update(new)
-        return new
 
     def _note_gap(self, partition: TopicPartition, offset: int) -> None:
         """Most gaps are from compaction or transactions. Only one from retention is a loss."""
         if offset > (expected := self._expected.get(partition, offset)):
-            with suppress(errors.KafkaTimeoutError):
+            with suppress(Unreachable), self._explained():
                 start = self._consumer.beginning_offsets([partition])[partition]
                 warn_of_expiry(partition, min(start, offset) - expected)
 
@@ -235,8 +240,12 @@ class TopicReader:
         if known in (None, found):
             return False
         log.warning("%s was deleted and recreated; reading it from its start", self._topic)
-        self._partitions = self._find_partitions()
-        self._begin(from_start=True)
+        try:
+            with self._explained():
+                self._partitions = self._find_partitions()
+                self._begin(from_start=True)
+        except Unreachable:
+            self._topic_id, self._checked_at = known, -math.inf
         return True
 
     def _explained(self) -> AbstractContextManager[None]:
