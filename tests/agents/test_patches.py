@@ -56,7 +56,9 @@ def test_what_we_override_or_reach_into_is_as_it_was(name):
 
 
 def test_no_other_module_reaches_into_a_library():
-    private = re.compile(r"(?<!\bself)(?<!\bcls)\._(?!fields\b|(?:exit|replace|asdict|make)\()([a-z]\w*)")
+    private = re.compile(
+        r"(?<!\bself)(?<!\bcls)\._(?!fields\b|(?:exit|replace|asdict|make)\()([a-z]\w*)"
+    )
     package = ROOT / "services/wristflow"
     reaching = {
         path.relative_to(package).as_posix()
