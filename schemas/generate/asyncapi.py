@@ -11,7 +11,7 @@ from schemas.generate.catalogue import MESSAGES, TOPICS, Topic, name_of
 from schemas.generate.examples import BINARY_EXAMPLE, examples_of
 from schemas.generate.json_schema import Schema, schema_of
 from wristflow.cluster.settings import DEFAULT_BROKERS, DEFAULT_PARTITIONS, DEFAULT_PREFIX, Cluster
-from wristflow.cluster.topics import topic_settings
+from wristflow.cluster.topic_settings import topic_settings
 from wristflow.messages.binary import HEADER, LAYOUT, ROW_BYTES
 from wristflow.messages.dead_letters import DeadLetter
 from wristflow.messages.limits import MAX_RECORD_BYTES

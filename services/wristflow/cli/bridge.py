@@ -152,7 +152,7 @@ def _client_tls(
     authority: Path | None, certificate: Path | None = None, key: Path | None = None
 ) -> "SSLContext | None":
     """None if no file is named, so that the system's authorities apply."""
-    import ssl
+    from wristflow.cluster.security import context_trusting
 
     if key and not certificate:
         raise WristflowError("--mqtt-key needs its certificate; pass --mqtt-cert")
@@ -160,7 +160,7 @@ def _client_tls(
         return None
     loading = authority
     try:
-        context = ssl.create_default_context(cafile=authority)
+        context = context_trusting(authority)
         if loading := certificate:
             context.load_cert_chain(loading, key, password="")
     except OSError as error:
