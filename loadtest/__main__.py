@@ -70,7 +70,8 @@ def _run_part(part: str, rig: Rig, report: Report, arguments: argparse.Namespace
     elif part == "radar":
         rows = ways_in.radar(rig, arguments.rounds)
     elif part == "end-to-end":
-        rows = end_to_end.request_to_row(rig)
+        rows, costs = end_to_end.request_to_row(rig)
+        report.add(f"{part}, each service", costs)
     elif part == "soak":
         rows, report.series[part] = soak.soak(rig, arguments.soak_minutes)
     else:

@@ -1,9 +1,10 @@
 """A fleet in real time, on Kafka, from a minute before the hour on which every window ends."""
 
 import asyncio
-import json
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from loadtest.schedule import Schedule
 from loadtest.system import wait_until_labelled
 from loadtest.topics import fill, partitions_of, producer_for, read_all, scratch_topics, send
 from wristflow.cluster.settings import Cluster
+from wristflow.errors import WristflowError
 from wristflow.runtime.reading import open_reader
 
 TURNS_BEFORE_THE_HOUR = 6
@@ -25,6 +27,33 @@ def around_the_hour(devices: int, form: Form) -> Fleet:
     return Underway(devices, 1 + before + 3, HOUR - before * RECORD_S, form)
 
 
+async def listen(cluster: Cluster, heard: dict[str, float]) -> None:
+    """Notes when a subscriber first has each device's final label."""
+    logs = partitions_of(cluster, cluster.topics.predictions)
+    async with open_reader(cluster, *logs) as reader:
+        await reader.seek_to_end()
+        while True:
+            fetched, now = await reader.getmany(timeout_ms=1_000), time.monotonic()
+            for record in chain.from_iterable(fetched.values()):
+                if b'"final":true' in record.value:
+                    heard.setdefault(record.key.decode(), now)
+
+
+def latencies(schedule: Schedule, moments: Mapping[str, float]) -> Row:
+    """Of each device's moment, from when the last record of its window was due."""
+    if len(moments) != schedule.fleet.devices:
+        raise WristflowError(f"{len(moments):,} of {schedule.fleet.devices:,} labels were timed")
+    seconds = [
+        at - schedule.due_at(device_of(device_id)[0], TURNS_BEFORE_THE_HOUR)
+        for device_id, at in moments.items()
+    ]
+    return {
+        "p50 s": float(np.percentile(seconds, 50)),
+        "p99 s": float(np.percentile(seconds, 99)),
+        "most s": max(seconds),
+    }
+
+
 @dataclass
 class _Run:
     rig: Rig
@@ -34,12 +63,15 @@ class _Run:
     scorer: Contender
     lag: Series = field(default_factory=lambda: {"seconds": [], "records": []})
     """Due, but not yet taken by the windower."""
-    heard: list[tuple[float, bytes]] = field(default_factory=list)
+    heard: dict[str, float] = field(default_factory=dict)
 
     async def play(self) -> None:
         cluster, schedule = self.cluster, self.schedule
         async with asyncio.TaskGroup() as tasks, producer_for(cluster) as producer:
-            beside = [tasks.create_task(self._watch()), tasks.create_task(self._listen())]
+            beside = [
+                tasks.create_task(self._watch()),
+                tasks.create_task(listen(cluster, self.heard)),
+            ]
             async for records in schedule.batches():
                 self.rig.check_time()
                 await send(producer, cluster, cluster.topics.samples, records)
@@ -48,14 +80,6 @@ class _Run:
             await asyncio.sleep(0.5)
             for task in beside:
                 task.cancel()
-
-    async def _listen(self) -> None:
-        logs = partitions_of(self.cluster, self.cluster.topics.predictions)
-        async with open_reader(self.cluster, *logs) as reader:
-            await reader.seek_to_end()
-            while True:
-                fetched, now = await reader.getmany(timeout_ms=1_000), time.monotonic()
-                self.heard += [(now, each.value) for part in fetched.values() for each in part]
 
     async def _watch(self) -> None:
         while True:
@@ -90,19 +114,12 @@ def steady_fleet(rig: Rig, form: Form, lockstep: bool = False) -> tuple[list[Row
             }
         expected = rig.model.predict(offline_windows(fleet, rig.model))
         check("the service", fleet, expected, read_all(cluster, cluster.topics.predictions))
-    latencies = [
-        heard_s - schedule.due_at(device_of(message["device_id"])[0], TURNS_BEFORE_THE_HOUR)
-        for heard_s, message in ((heard_s, json.loads(value)) for heard_s, value in run.heard)
-        if message["final"]
-    ]
     lags = run.lag["records"]
     third = len(lags) // 3
     row: Row = {
         "wearers": fleet.devices,
         "form": f"{form}, in lockstep" if lockstep else form,
-        "labels": len(latencies),
-        "p50 s": float(np.percentile(latencies, 50)),
-        "p99 s": float(np.percentile(latencies, 99)),
+        **latencies(schedule, run.heard),
         "lag early": round(np.median(lags[:third])),
         "lag late": round(np.median(lags[-third:])),
         "lag most": max(lags),
