@@ -8,6 +8,9 @@ change one, register a new context under a new name.
 import cmath
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain
+from operator import add, mul, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -48,28 +51,20 @@ _WAKING_HOUR = Movement(still=0.18, light=0.52, active=0.3, vigorous=0.06, level
 _STILL_SHARE_OF_A_DAY = 0.45
 
 
-class _Memory(NamedTuple):
+class _Memory:
     """A fading mean. Its state is the hours that it holds, then a sum for each value."""
 
-    at: int
-    half_life_s: float
-    prior: Sequence[float]
-    prior_hours: float
-
-    @property
-    def end(self) -> int:
-        return self.at + 1 + len(self.prior)
+    def __init__(
+        self, at: int, half_life_s: float, prior: Sequence[float], prior_hours: float
+    ) -> None:
+        self.at, self.end, self.half_life_s = at, at + 1 + len(prior), half_life_s
+        self._prior_hours, self._prior_sums = prior_hours, [prior_hours * each for each in prior]
 
     def mean(self, state: list[float]) -> list[float]:
-        hours, *sums = state[self.at : self.end]
+        hours = state[self.at] + self._prior_hours
         return [
-            (total + self.prior_hours * prior) / (hours + self.prior_hours)
-            for total, prior in zip(sums, self.prior, strict=True)
+            total / hours for total in map(add, state[self.at + 1 : self.end], self._prior_sums)
         ]
-
-    def fade(self, state: list[float], elapsed_s: float) -> None:
-        kept = 0.5 ** (elapsed_s / self.half_life_s)
-        state[self.at : self.end] = [total * kept for total in state[self.at : self.end]]
 
     def add(self, state: list[float], values: Sequence[float], hours: float) -> None:
         state[self.at] += hours
@@ -86,6 +81,13 @@ _TODAY = _Memory(_RECENT.end, 6 * _HOUR_S, _ANY_HOUR, 0.4)
 _USUAL = _Memory(_TODAY.end, 7 * _DAY_S, _WAKING_HOUR, 2.0)
 _RHYTHM = _Memory(_USUAL.end, 3 * _DAY_S, (0.0, 0.0), 5.0)
 _MEMORIES = (_BEFORE, _RECENT, _TODAY, _USUAL, _RHYTHM)
+
+
+@lru_cache(maxsize=64)
+def _shares_kept(elapsed_s: float) -> list[float]:
+    """For each value of the memories, how much of it is left after so long."""
+    kept = [[0.5 ** (elapsed_s / each.half_life_s)] * (each.end - each.at) for each in _MEMORIES]
+    return [*chain(*kept)]
 
 
 class HistoryContext(Context):
@@ -154,7 +156,7 @@ class HistoryContext(Context):
                 *_BEFORE.mean(past),
                 *_RECENT.mean(past),
                 *_TODAY.mean(past),
-                *(value - usual for value, usual in zip(now, _USUAL.mean(past), strict=True)),
+                *map(sub, now, _USUAL.mean(past)),
                 awake_s / _HOUR_S if past[_WOKE_AT] and awake_s < _DAY_S else -1.0,
                 rhythm.real,
                 rhythm.imag,
@@ -199,8 +201,7 @@ class HistoryContext(Context):
 
     @staticmethod
     def _pass(past: list[float], elapsed_s: float, resting: bool) -> None:
-        for memory in _MEMORIES:
-            memory.fade(past, elapsed_s)
+        past[_BEFORE.at :] = map(mul, past[_BEFORE.at :], _shares_kept(elapsed_s))
         just_woke = past[_WOKE_AT] and past[_NOW] - past[_WOKE_AT] <= _BACK_TO_SLEEP_S
         past[_NOW] += elapsed_s
         past[_RESTED_S] = past[_RESTED_S] + elapsed_s if resting else 0.0
@@ -234,7 +235,7 @@ def _open_window(state: list[float]) -> tuple[Movement, float, float]:
     steps, *sums, squares, late, weight = state[:_OPEN]
     if not steps:
         return _ANY_HOUR, 0.0, _ANY_HOUR.level
-    now = Movement(*(total / steps for total in sums))
+    now = Movement(*[total / steps for total in sums])
     return now, math.sqrt(max(squares / steps - now.level**2, 0.0)), late / weight
 
 

@@ -227,7 +227,7 @@ class Windower:
         fields = self._quality(state, number, page)
         if not self._is_raw:
             counts = self.stepper.values_of(page.sums)[:, 0].round(1).tolist()
-            fields["epochs"] = [None if math.isnan(value) else value for value in counts]
+            fields["epochs"] = [value if value >= 0 else None for value in counts]  # Not NaN.
         return self._cutter.finish(line, state.device_id, correction=correction, **fields)
 
     def _quality(self, state: DeviceState, number: int, page: Page) -> dict[str, Any]:
