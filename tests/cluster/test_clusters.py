@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from kafka import KafkaAdminClient
-from kafka.admin import ConfigResource
 
 from tests.support.kafka import consume, produce
 from tests.support.needs import need_program
@@ -88,19 +87,9 @@ def test_settings_that_a_cluster_refuses_are_done_without(two_of_three, caplog, 
     assert shapes(cluster, "cleanup.policy") == {(3, "delete"), (3, "compact")}
 
 
-def test_the_clusters_own_minimum_stands(two_of_three):
-    cluster, key = Cluster(two_of_three, "strict", 1), "min.insync.replicas"
-    with KafkaAdminClient(**cluster.client_settings()) as admin:
-        admin.alter_configs([ConfigResource("broker", "", {key: "3"})])
-        try:
-            ensure_topics(cluster)
-            assert shapes(cluster) == {(3, "3")}
-        finally:
-            admin.alter_configs([ConfigResource("broker", "", {key: "1"})])
-
-
 def test_a_default_that_the_cluster_cannot_meet_yet_is_waited_for():
-    with LocalKafka(settings={"default.replication.factor": 3}) as kafka:
+    with LocalKafka(settings={"default.replication.factor": 3, "min.insync.replicas": 2}) as kafka:
         with pytest.raises(Unreachable, match="needs more brokers than have ever joined"):
             ensure_topics(Cluster(kafka.brokers, "young", 1))
-        assert ensure_topics(Cluster(kafka.brokers, "young", 1, 1)) == 1
+        ensure_topics(single := Cluster(kafka.brokers, "young", 1, 1))
+        assert shapes(single) == {(1, "1")}

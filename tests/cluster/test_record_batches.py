@@ -121,7 +121,7 @@ def test_every_service_goes_past_900_mb_in_one_batch_and_keeps_the_good_records(
         wait_until(lambda: "w1" in dashboard.device_ids(), "the dashboard to list w1")
         wait_until((tmp_path / "study/counts/w1").exists, "the archive to hold w1")
         letters = messages(cluster, topics.dead_letters, lambda all_: len(all_) >= 3 * len(huge))
-        peaks = [peak_mb(each.process) for each in (dashboard, *(w.ready() for w in started))]
+        peaks = [peak_mb(each) for each in (dashboard, *(w.ready().process for w in started))]
     print(peaks)
     assert max(peaks) < 600
     assert {each["reason"] for each in letters} == {"too_large"}
