@@ -2,7 +2,8 @@
 
 import asyncio
 
-from kafka import KafkaAdminClient, TopicPartition
+from aiokafka import TopicPartition
+from kafka import KafkaAdminClient
 
 from tests.support.kafka import fresh_cluster, produce, recreate
 from wristflow.cluster.aiokafka_patches import close_consumer
@@ -27,7 +28,9 @@ def test_a_group_is_told_of_no_offset_of_expiry_and_of_a_recreated_topic(
         consumer.subscribe([topic], listener=place)
         await consumer.start()
         try:
-            record = await consumer.getone()
+            while not (fetched := await place.getmany(200, 1)):
+                pass
+            [record] = fetched[where]
             if then:
                 await asyncio.to_thread(then)
                 await place.until_recreated()

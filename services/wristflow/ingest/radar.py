@@ -61,6 +61,7 @@ class _Assignment(GroupPlace):
 
     async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self.sorters = {}
+        await super().on_partitions_revoked(revoked)
 
     async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self.sorters = {}
@@ -144,7 +145,7 @@ class RadarBridge:
             if not consumer.subscription():
                 await asyncio.sleep(0.1)
                 continue
-            batches = await consumer.getmany(timeout_ms=200, max_records=_POLL_RECORDS)
+            batches = await assignment.getmany(timeout_ms=200, max_records=_POLL_RECORDS)
             # These belong together, whatever is rebalanced while we wait below.
             sorters, read_at = assignment.sorters, time.monotonic()
             for partition, records in batches.items():

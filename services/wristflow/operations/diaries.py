@@ -60,7 +60,7 @@ async def _check(cluster: Cluster) -> None:
 
     async def refuse() -> None:
         while True:
-            fetched = await consumer.getmany(timeout_ms=5_000, max_records=200)
+            fetched = await place.getmany(timeout_ms=5_000, max_records=200)
             for record in chain.from_iterable(fetched.values()):
                 try:
                     decode_diary(record.key, record.value)
