@@ -14,8 +14,7 @@ from wristflow.cluster.clients import admin_client, blocking_consumer, blocking_
 from wristflow.cluster.creating import create_topics
 from wristflow.cluster.probe import DEFAULT_WAIT_S, explained, probe
 from wristflow.cluster.settings import DEFAULT_PARTITIONS, Cluster
-from wristflow.cluster.topic_settings import CLEANUP, IN_SYNC, shortfalls, weakness
-from wristflow.cluster.topic_settings import topic_settings as topic_settings
+from wristflow.cluster.topic_settings import CLEANUP, IN_SYNC, shortfalls, topic_settings, weakness
 from wristflow.errors import WristflowError
 
 log = logging.getLogger(__name__)
