@@ -23,7 +23,8 @@ from tests.support.dashboard import (
 from tests.support.kafka import environment, fresh_cluster
 from tests.support.secured import secured  # noqa: F401
 from tests.support.workers import wait_until
-from wristflow.cluster.topics import ensure_topics, topic_ids
+from wristflow.cluster.probe import topic_ids
+from wristflow.cluster.topics import ensure_topics
 from wristflow.dashboard.store import tables
 
 pytestmark = pytest.mark.slow
