@@ -16,8 +16,9 @@ test: $(VENV)/.dev
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -n 3 --dist loadfile -m slow $(ARGS)
 
-# These two leave out what measures or rebuilds the project, and not the product itself.
-TEST_PRODUCT = -m "not slow" $(or $(ARGS),-n 3 --dist loadfile --ignore tests/loadtest --ignore tests/schemas)
+# These two leave out what measures the project, or rebuilds its files with the pinned versions.
+TEST_PRODUCT = -m "not slow" -k "not shipped_model_is_what_train_makes" \
+	$(or $(ARGS),-n 3 --dist loadfile --ignore tests/loadtest --ignore tests/schemas)
 
 # Each dependency at the lowest version that pyproject.toml allows.
 test-floors: .venv-floors/.dev
