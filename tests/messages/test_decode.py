@@ -1,5 +1,6 @@
 import json
 import struct
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -294,16 +295,23 @@ PIECES = [*'[]{}",.-0 1e\\', '"x":', '"x":[1],', '"y":[],', '"z":5,', '"\\u0078"
 
 
 @settings(max_examples=1_000)
-@given(st.lists(st.tuples(st.integers(0, 120), st.integers(0, 2), st.sampled_from(PIECES))))
-def test_the_quick_json_path_takes_no_damaged_text_that_the_models_read_otherwise(edits):
-    value = message(device_id='x"', x=[0.01, 10], y=[-0.98, 0], z=[0.12, 1.5])
+@given(
+    value=st.sampled_from(
+        [
+            message(device_id='x"', x=[0.01, 10], y=[-0.98, 0], z=[0.12, 1.5]),
+            message("rate_hz", x=10, y=-980, z=120.5, unit="mg", on_change=True),
+        ]
+    ),
+    edits=st.lists(st.tuples(st.integers(0, 120), st.integers(0, 2), st.sampled_from(PIECES))),
+)
+def test_the_quick_json_path_takes_no_damaged_text_that_the_models_read_otherwise(value, edits):
     assert decode_plain(value) is not None
     for at, cut, piece in edits[:3]:
         value = value[:at] + piece.encode() + value[at + cut :]
     if (quick := decode_plain(value)) is not None:
         record = decode_json(value)[0]
         assert quick[0].device_id == record.device_id
-        assert quick[0].body.values.tolist() == record.body.values.tolist()
+        np.testing.assert_equal(astuple(quick[0].body), astuple(record.body))
 
 
 def test_every_example_in_the_manual_is_valid():

@@ -1,6 +1,6 @@
-"""The quick way through the JSON that most gateways send: lists of plain decimals at a rate.
+"""The quick way through the JSON that most gateways send: lists at a rate, and single samples.
 
-Nine tenths of the cost of such a record is making a Python float of each value. Here the digits
+Nine tenths of the cost of a list is making a Python float of each value. Here the digits
 go straight into the array. Whatever is at all unusual is left to the pydantic models, which
 are the definition; where this gives a record, they give the same one.
 """
@@ -15,22 +15,33 @@ from wristflow.errors import Refusal
 from wristflow.messages.fields import check_device_id, check_timezone, parse_time
 from wristflow.messages.limits import MAX_RATE_HZ
 from wristflow.messages.records import Record
-from wristflow.signal.chunks import G_PER_UNIT, Regular
+from wristflow.signal.chunks import G_PER_UNIT, Irregular, Regular
 
 
-class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False, kw_only=True):
     device_id: str
     time: int | float | str
-    rate_hz: Annotated[float, msgspec.Meta(gt=0, le=MAX_RATE_HZ)]
-    x: msgspec.Raw
-    y: msgspec.Raw
-    z: msgspec.Raw
     unit: Literal["g", "mg", "m/s2"] = "g"
     timezone: str | None = None
     schema_version: Literal[1] = 1
 
 
-_decode = msgspec.json.Decoder(_Plain).decode
+class _Even(_Plain):
+    rate_hz: Annotated[float, msgspec.Meta(gt=0, le=MAX_RATE_HZ)]
+    x: msgspec.Raw
+    y: msgspec.Raw
+    z: msgspec.Raw
+
+
+class _Single(_Plain):
+    x: float
+    y: float
+    z: float
+    on_change: bool = False
+
+
+_decode_even = msgspec.json.Decoder(_Even).decode
+_decode_single = msgspec.json.Decoder(_Single).decode
 _decode_numbers = msgspec.json.Decoder(list[float]).decode
 _COMMA, _MINUS, _POINT, _ZERO, _NINE, _SPACE, _OPEN, _CLOSE = b",-.09 []"
 _QUOTE, _ESCAPE, _END, _NEWLINE, _X = b'"\\}\nx'
@@ -43,25 +54,32 @@ _POWERS_OF_TEN = 10.0 ** np.arange(_EXACT_DIGITS + 1)
 def decode_plain(value: bytes) -> tuple[Record, str] | None:
     """The record and its stated unit, or None if it takes the full models to tell."""
     try:
-        room = np.empty((len(value) // len("0,0,0,"), 3))
-        rows, rest = take_lists(value, room)
-        values = room[:rows]
-        plain = _decode(rest.data if len(values) else value)
-        if len(values) and not plain.x == plain.y == plain.z == _EMPTIED:
-            return None  # A name is used twice.
-        if len(values) == 0:  # Exponents, or all 17 digits of a float.
-            columns = [_decode_numbers(axis) for axis in (plain.x, plain.y, plain.z)]
-            values = np.ascontiguousarray(np.array(columns, dtype=np.float64).T)
+        plain, chunk = _read_even(value) if b"[" in value else _read_single(value)
         device_id = check_device_id(plain.device_id)
         timezone = None if plain.timezone is None else check_timezone(plain.timezone)
-        start = parse_time(plain.time)
     except (msgspec.MsgspecError, ValueError, RecursionError, Refusal):
         return None
-    if len(values) == 0:
-        return None
     if plain.unit != "g":
-        _scale(values, G_PER_UNIT[plain.unit])
-    return Record(device_id, Regular(start, plain.rate_hz, values), timezone), plain.unit
+        _scale(chunk.values, G_PER_UNIT[plain.unit])
+    return Record(device_id, chunk, timezone), plain.unit
+
+
+def _read_single(value: bytes) -> tuple[_Plain, Regular | Irregular]:
+    plain = _decode_single(value)
+    times, values = np.array([parse_time(plain.time)]), np.array([[plain.x, plain.y, plain.z]])
+    return plain, Irregular(times, values, plain.on_change)
+
+
+def _read_even(value: bytes) -> tuple[_Plain, Regular | Irregular]:
+    room = np.empty((len(value) // len("0,0,0,"), 3))
+    rows, rest = take_lists(value, room)
+    plain, values = _decode_even(rest.data if rows else value), room[:rows]
+    if not rows:  # Exponents, or all 17 digits of a float.
+        columns = [_decode_numbers(axis) for axis in (plain.x, plain.y, plain.z)]
+        values = np.ascontiguousarray(np.array(columns, dtype=np.float64).T)
+    if not len(values) or (rows and not plain.x == plain.y == plain.z == _EMPTIED):
+        raise ValueError("the lists are empty, or a name is used twice")
+    return plain, Regular(parse_time(plain.time), plain.rate_hz, values)
 
 
 @compiled

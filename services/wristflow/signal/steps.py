@@ -22,7 +22,7 @@ from wristflow.signal.chunks import (
     Irregular,
     Regular,
 )
-from wristflow.signal.clock import RESOLUTION_S, TICKS_PER_S, all_ticks, ticks
+from wristflow.signal.clock import RESOLUTION_S, TICKS_PER_S, ticks
 from wristflow.signal.counts import COUNTS_HZ, NATIVE_RATES_HZ
 from wristflow.signal.posture import posture_channels
 from wristflow.signal.quality import FIGURES
@@ -195,7 +195,7 @@ class Stepper:
         hz, per_step, kind = self.hz, self.per_step, self.kind
         if isinstance(piece, Irregular):
             track[END] = end_of(piece)
-            times = all_ticks(piece.times)
+            times = np.ascontiguousarray(piece.times, np.float64)
             return take_stamped(track, times, piece.values, piece.on_change, hz, per_step, kind)
         first, rate_hz = first_sample(piece), float(piece.rate_hz)
         if rate_hz in self._native_rates_hz:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from wristflow.arrays import FloatArray, compiled
-from wristflow.signal.clock import TICKS_PER_S
+from wristflow.signal.clock import TICKS_PER_S, all_ticks
 from wristflow.signal.counts import COUNTS_HZ, FILTER_SIZE, count_tenths, to_30hz
 from wristflow.signal.posture import POSTURE_SUMS, posture_sums
 from wristflow.signal.quality import (
@@ -54,6 +54,8 @@ SUMS = (PAUSED, POSTURE, POSTURE, POSTURE + POSTURE_SUMS)
 
 NEAREST = 0.499
 """Added before rounding down to a sample's number. Under a half, so that ties all go one way."""
+
+_all_ticks = compiled(all_ticks)
 
 
 def start_track(first_point: int = -(2**52)) -> FloatArray:
@@ -139,15 +141,15 @@ def take_even(
 @compiled
 def take_stamped(
     track: FloatArray,
-    times: FloatArray,
+    seconds: FloatArray,
     values: FloatArray,
     on_change: bool,
     hz: int,
     per_step: int,
     kind: int,
 ) -> tuple[int, FloatArray]:
-    """Samples with a time each, in ticks."""
-    point = int(track[GRID + NEXT_POINT])
+    """Samples with a time each."""
+    point, times = int(track[GRID + NEXT_POINT]), _all_ticks(seconds)
     step, table, points = _take_at(track, times, values, on_change, hz, per_step, kind)
     for row in range(len(points)):
         figures, step_s = table[(point + row) // per_step - step], points[row, STEP_S]

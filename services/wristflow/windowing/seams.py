@@ -29,6 +29,8 @@ NARROW_S = 0.25
 
 _NARROW, _WIDEST = -8, 12
 _FULL_ROWS, _MOST_ROWS = 512, 4_096
+_ROWS_A_CHUNK = 4
+"""A held chunk takes as much room as this many more of its rows."""
 
 
 LeadIns = tuple[tuple[float, int], ...]
@@ -65,6 +67,7 @@ class Recorder(msgspec.Struct, array_like=True, gc=False):
     usual_step_s: float = math.inf
     block: Block | None = None
     """Still being filled."""
+    rows: int = 0
 
     @property
     def keep_until(self) -> float:
@@ -185,7 +188,8 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
             rank = max([block.rank, *(rank for until, rank in lead_ins if until > part.start)])
             recorder.block = Block(block.track, block.lead_ins, rank, held)
             tables.append(stepper.feed(recorder.track, part))
-            if sum(len(each.chunk.values) + 4 for each in held) >= _FULL_ROWS:
+            recorder.rows += len(part.values) + _ROWS_A_CHUNK
+            if recorder.rows >= _FULL_ROWS:
                 self._seal(shelf, recorder)
         if kept < rows:
             self._seal(shelf, recorder)
@@ -217,7 +221,7 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
     def _seal(self, shelf: Shelf, recorder: Recorder) -> None:
         if recorder.block is not None:
             self._shelve(shelf, recorder.block, recorder.track[END])
-            recorder.block = None
+            recorder.block, recorder.rows = None, 0
 
     def _shelve(self, shelf: Shelf, block: Block, end: float) -> None:
         self.serial += 1
