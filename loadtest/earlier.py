@@ -13,6 +13,7 @@ from loadtest.checking import has_equal_fields
 from loadtest.fleet import HOUR, RECORD_S, Fleet
 from loadtest.revisions import export_revision
 from loadtest.rig import Rig, Row, say
+from loadtest.steady import steady_fleet
 from loadtest.topics import fill, scratch_topics, start_over
 from wristflow.cluster.settings import Cluster
 
@@ -26,6 +27,13 @@ def against_revision(rig: Rig, revision: str, rounds: int) -> Iterator[tuple[str
     variables = {"PYTHONPATH": str(then.source)}
     rows = compare_publishers(rig.cluster, [sys.executable], variables, rounds)
     yield f"Publisher against {revision}", cast(list[Row], rows)
+    yield (
+        f"lockstep against {revision}",
+        [
+            {"workers": name, **steady_fleet(each, "binary", lockstep=True)[0][0]}
+            for name, each in (("then", then), ("now", rig))
+        ],
+    )
 
 
 def _workers(then: Rig, rig: Rig, rounds: int) -> list[Row]:

@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from loadtest.checking import check, offline_windows
+from loadtest.checking import check, has_equal_fields, is_equal, offline_windows
 from loadtest.fleet import HOUR, RECORD_S, Fleet, Form, Underway, device_of
 from loadtest.rig import Contender, Rig, Row, Series, ours, say
 from loadtest.schedule import Schedule
@@ -113,7 +113,8 @@ def steady_fleet(rig: Rig, form: Form, lockstep: bool = False) -> tuple[list[Row
                 "scorer MB": scorer.peak_mb(),
             }
         expected = rig.model.predict(offline_windows(fleet, rig.model))
-        check("the service", fleet, expected, read_all(cluster, cluster.topics.predictions))
+        found = read_all(cluster, cluster.topics.predictions)
+        check("the service", fleet, expected, found, has_equal_fields if rig.source else is_equal)
     lags = run.lag["records"]
     third = len(lags) // 3
     row: Row = {
