@@ -28,6 +28,14 @@ def _seconds(times):
     return f"median {statistics.median(times):.1f} s, most {max(times):.1f} s, of {len(times)}"
 
 
+def _explain(rig, what):
+    print(f"FAILED: {what}", file=sys.stderr)
+    traceback.print_exc()
+    for worker in rig.workers.started:
+        if worker.process.poll() is None or worker in rig.workers.started[-4:]:
+            print(worker.process.args[3:5], worker.log[-2_000:], sep="\n", file=sys.stderr)
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
     parser.add_argument("--faults", type=int, default=100)
@@ -45,25 +53,28 @@ def main():
     multiprocessing.set_forkserver_preload(["tests.chaos.preloaded"])
     is_enough = threading.Event()
     signal.signal(signal.SIGUSR1, lambda *_: is_enough.set())
-    began, survived = time.monotonic(), Counter()
+    began, survived, has_failed = time.monotonic(), Counter(), False
     settings = {"session_timeout_s": options.session_timeout_s, "model": options.model}
     with Rig(options.seed, nodes=3, each=2, **settings) as rig:
-        try:
-            for fault in itertools.islice(itertools.cycle(deck), options.faults):
-                if is_enough.is_set():
-                    break
-                fault_began = time.monotonic()
+        for fault in itertools.islice(itertools.cycle(deck), options.faults):
+            fault_began = time.monotonic()
+            try:
                 rig.suffer(fault)
-                survived[fault] += 1
-                took_s = time.monotonic() - fault_began
-                print(f"{survived.total():4} {fault:36}{took_s:5.1f} s", file=sys.stderr)
-            verdict = judge(rig.finish(), rig.model)
+            except Exception:  # What was published until then is still worth judging.
+                _explain(rig, fault)
+                has_failed = True
+                break
+            survived[fault] += 1
+            took_s = time.monotonic() - fault_began
+            print(f"{survived.total():4} {fault:36}{took_s:5.1f} s", file=sys.stderr)
+            if is_enough.is_set():
+                break
+        try:
+            evidence = rig.finish()
         except Exception:
-            traceback.print_exc()
-            for worker in rig.workers.started[-12:]:
-                print(worker.process.args[3:5], worker.log[-2_000:], sep="\n", file=sys.stderr)
-            print(f"faults survived: {survived.total()} of {options.faults}")
+            _explain(rig, "gathering the evidence")
             return 1
+    verdict = judge(evidence, rig.model)
 
     for fault in FAULTS:
         print(f"  {fault:36}{survived[fault]:4}")
@@ -76,7 +87,7 @@ def main():
     if rig.stop_times_s:
         print(f"stopped after SIGTERM: {_seconds(rig.stop_times_s)}")
     print(f"seed {options.seed}, {(time.monotonic() - began) / 60:.1f} min")
-    return 1 if verdict.problems else 0
+    return 1 if verdict.problems or has_failed else 0
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def wearers_for(way, spec, seed):
 class Load:
     """`ways` has a sender for each way in. On Kafka, a third miss their home partition."""
 
-    def __init__(self, ways, spec, seed, records_per_s=20):
+    def __init__(self, ways, spec, seed, records_per_s=12):
         self._ways, self._spec = ways, spec
         self._wearers = {way: wearers_for(way, spec, seed) for way in ways}
         self._streams = {

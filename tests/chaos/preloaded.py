@@ -1,5 +1,7 @@
 """As for the workers, so that the other services too restart without their imports."""
 
+import os
+
 import tests.support.preloaded  # noqa: F401  # isort: skip  # First: it limits threads.
 
 import alembic.command  # noqa: F401
@@ -14,5 +16,7 @@ import wristflow.ingest.mqtt
 import wristflow.ingest.radar  # noqa: F401
 from wristflow.ingest.senders import native
 
+# A session of its own, as a real child has. Linux shares the processor out by session.
+os.register_at_fork(after_in_child=os.setsid)
 native.warm_up()
 pyarrow.array([0])  # It imports pandas.

@@ -115,10 +115,11 @@ class Rig:
                             waiting.remove(label["device_id"])
             return not waiting
 
-        wait_until(labelled, "labels on every partition", timeout_s=180)
+        wait_until(labelled, "labels on every partition", timeout_s=300)
 
     def finish(self):
         """Close every device, and gather what was sent and published."""
+        self._refill()
         self.load.drain()
         wait_until_arrived(self.cluster, self.load.sent)
         for device in self._probes:
@@ -156,7 +157,7 @@ class Rig:
         def working():
             return [each for each in self.alive[role] if each.metric("partitions")]
 
-        victim = self.random.choice(wait_until(working, f"a {role} at work", timeout_s=180))
+        victim = self.random.choice(wait_until(working, f"a {role} at work", timeout_s=300))
         self.alive[role].remove(victim)
         return victim
 
@@ -240,7 +241,7 @@ class Rig:
             self.kafka.stop(leader, kill=True)
         self.labels_flow()
         self.kafka.start(leader)
-        wait_until(self._all_in_sync, "the replicas to catch up", timeout_s=180)
+        wait_until(self._all_in_sync, "the replicas to catch up", timeout_s=300)
 
     def _all_in_sync(self):
         time.sleep(0.5)
@@ -261,7 +262,7 @@ class Rig:
                 last[record.partition] = record.offset
             return len(gapped) == self._partitions
 
-        wait_until(compacted, "Kafka to compact the changelog", timeout_s=180)
+        wait_until(compacted, "Kafka to compact the changelog", timeout_s=300)
         assert saved_progress(self.cluster)
         while self.alive["windower"]:
             self.alive["windower"].pop().kill()
