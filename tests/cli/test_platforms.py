@@ -26,7 +26,8 @@ del asyncio.unix_events._UnixSelectorEventLoop.add_signal_handler
 def windows(tmp_path):
     """Runs a command there. Its own child processes lack the same."""
     site = write(tmp_path / "site" / "sitecustomize.py", LACKS).parent
-    variables = {**os.environ, "PYTHONPATH": str(site), "PYTHONIOENCODING": "cp1252"}
+    path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+    variables = {**os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "cp1252"}
     return lambda *words: wristflow(*words, check=False, env=variables, errors="replace")
 
 
@@ -42,7 +43,7 @@ def test_a_service_refuses_in_one_line(windows, command):
 
 def test_doctor_examines_a_cluster(windows, cluster):
     done = windows("doctor", "--brokers", cluster.brokers, "--prefix", cluster.prefix)
-    assert cluster.brokers in done.stdout
+    assert "1 broker answers" in done.stdout
 
 
 def test_a_services_help_is_still_shown(windows):
