@@ -11,6 +11,7 @@ demo: $(VENV)/.demo
 
 # Most tests wait on a broker or a worker, so three at a time suit even two cores.
 test: $(VENV)/.dev
+	$(BIN)/python -m tests.support.preloaded  # Compile once, and not in each process.
 	$(BIN)/pytest -n 3 --dist loadfile -m "not slow" $(ARGS)
 
 test-slow: $(VENV)/.dev

@@ -2,7 +2,7 @@
 asyncapi: 3.0.0
 info:
   title: wristflow
-  version: 0.1.0
+  version: 0.2.0
   description: |
     Wearable accelerometer samples in, activity labels out.
 

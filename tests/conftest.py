@@ -11,3 +11,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_make_parametrize_id(val):
+    """Packed bytes can hold the time, and parallel workers must all name a test alike."""
+    return "bytes" if isinstance(val, bytes) else None

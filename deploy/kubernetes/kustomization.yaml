@@ -14,7 +14,7 @@ resources:
 images:
   - name: wristflow
     newName: registry.example.org/wristflow  # Where you pushed the image.
-    newTag: 0.1.0
+    newTag: 0.2.0
 
 # Any WRISTFLOW_* setting. A change here restarts the pods.
 configMapGenerator:
