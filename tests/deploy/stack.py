@@ -44,7 +44,6 @@ class Container:
         self.folder = stack.children.scratch()
         self.paths = {}
         for mount in service.get("volumes", []):
-            # Replicas share their /tmp here, so that the code is compiled only once.
             volume = stack.volumes / mount.get("source", name)
             if mount["type"] == "volume":
                 volume.mkdir(exist_ok=True)
@@ -72,6 +71,7 @@ class Container:
     def environment(self):
         image = image_environment() if "build" in self.service else {}
         wanted = image | self.service.get("environment", {})
+        wanted.pop("NUMBA_CACHE_DIR", None)  # Or each service would compile for itself.
         return {key: self.local(value) for key, value in wanted.items()} | {
             "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"
         }

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _NOTE_KEY = b"samples_from"
 _NOTE_TIMEOUT_S = 30
+_SPREADING_S = 5.0
 
 
 def ensure_topics(cluster: Cluster, wait_s: float = DEFAULT_WAIT_S) -> int:
@@ -129,13 +131,13 @@ def _ensure(admin: Any, cluster: Cluster, brokers: int) -> int:
         create_topics(admin, cluster, missing, partitions)
         # Another process may have been first, with another count.
         partitions = agreed_partitions(cluster, alike, _partition_counts(admin, alike))
-    _check(admin, cluster, needed)
+    _check(admin, cluster, needed, is_new=bool(missing))
     checked = list(needed)
     for name in _optional(cluster):
         try:
-            if not _partition_counts(admin, [name]):
+            if is_new := not _partition_counts(admin, [name]):
                 create_topics(admin, cluster, {name: wanted[name]}, partitions)
-            _check(admin, cluster, [name])
+            _check(admin, cluster, [name], is_new)
             checked.append(name)
         except (errors.AuthorizationError, errors.PolicyViolationError):
             log.warning("this user may not create or check %s; see docs/security.md", name)
@@ -163,10 +165,14 @@ def weak_topics(admin: Any, cluster: Cluster, names: list[str], brokers: int) ->
     return [f"{', '.join(sorted(topics))}: {why}" for why, topics in by_weakness.items()]
 
 
-def _check(admin: Any, cluster: Cluster, names: list[str]) -> None:
+def _check(admin: Any, cluster: Cluster, names: list[str], is_new: bool) -> None:
     """Complete a topic that a client made by using it. What an operator chose stays as it is."""
-    wanted = topic_settings(cluster)
-    for name, found in settings_of(admin, names).items():
+    wanted, settings = topic_settings(cluster), settings_of(admin, names)
+    deadline = time.monotonic() + _SPREADING_S
+    while is_new and not all(map(settings.get, names)) and time.monotonic() < deadline:
+        time.sleep(0.1)  # The broker that was asked has not heard of them yet.
+        settings = settings_of(admin, names)
+    for name, found in settings.items():
         values = {key: each["value"] for key, each in found.items() if each["value"] is not None}
         for severity, text, key in shortfalls(cluster, name, values):
             is_unchosen = key and found[key]["config_source"] != "DYNAMIC_TOPIC_CONFIG"
