@@ -290,24 +290,24 @@ def test_a_device_over_the_limit_is_refused_until_another_is_forgotten(office):
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "is_kept"),
+    ("key", "value", "why_not_kept"),
     [
-        (b"k" * 1_000_000, b"v" * 1_000_000, True),
-        (b"k", b"v" * 4_000_000, True),
-        (b"k", b"v" * 20_000_000, False),
-        (b"k" * 20_000_000, None, False),
+        (b"k" * 1_000_000, b"v" * 1_000_000, ""),
+        (b"k", b"v" * 4_000_000, ""),
+        (b"k", b"v" * 6_000_000, "too many to keep"),
+        (b"k" * 20_000_000, None, "unpacks to over"),
     ],
     ids=["long key", "long value", "inflated value", "inflated key"],
 )
-def test_the_dead_letter_of_any_record_fits_in_kafka(office, key, value, is_kept):
+def test_the_dead_letter_of_any_record_fits_in_kafka(office, key, value, why_not_kept):
     bench = Bench(office, partitions=50)
     bench.send([(key, value)])
     ((topic, _, sent_key, sent, _),) = bench.outbox.sent
     assert topic == TOPICS.dead_letters
     assert len(sent_key or b"") + len(sent) < MAX_MESSAGE_BYTES
     letter = json.loads(sent)
-    assert b64decode(letter["value_base64"] or "") == (value if is_kept else b"")
-    assert is_kept or "too many to keep" in letter["detail"]
+    assert b64decode(letter["value_base64"] or "") == (b"" if why_not_kept else value)
+    assert why_not_kept in letter["detail"]
 
 
 def test_a_record_that_meets_a_bug_is_not_applied_at_all_and_can_be_sent_again(office, monkeypatch):

@@ -54,15 +54,15 @@ def test_from_the_first_sample_to_a_wearer_who_withdraws(page, cluster, workers)
         expect(names).to_have_text(["stays"])
 
 
+@pytest.mark.slow
 def test_after_late_data_the_study_export_is_what_predict_gives(cluster, workers, tmp_path):
     start = this_hour() - 40 * HOUR
     counts = np.random.default_rng(0).choice(
         [0, 900, 3_000, 6_000], 36 * 12, p=[0.4, 0.4, 0.1, 0.1]
     )
     counts = np.repeat(counts, 5)
-    file = write(
-        tmp_path / "w1.csv", "time,vm", lines(start + 60 * np.arange(2_160), counts[:, None])
-    )
+    rows = lines(start + 60 * np.arange(2_160), counts[:, None], time="{:.0f}".format)
+    file = write(tmp_path / "w1.csv", "time,vm", rows)
     flags = "--timezone", "Asia/Kolkata", "--summary", "--format", "csv", "--mvpa-from", 2_900
     expected = list(csv.DictReader(wristflow("predict", file, *flags).stdout.splitlines()))
     assert sum(float(day["not_office_prolonged_minutes"]) for day in expected) > 0
