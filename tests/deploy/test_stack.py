@@ -221,7 +221,7 @@ def test_a_gateway_on_another_machine_connects_as_the_docs_say(labelled, tmp_pat
     users = stack.container("gateway-users")
     added = users.run(users.command("add", "clinic-1"))
     assert added.returncode == 0, added.stderr
-    assert users.run(users.command("list")).stdout == "clinic-1\n"
+    wait_until(lambda: users.run(users.command("list")).stdout == "clinic-1\n", "the new user")
 
     # On the gateway: the two files, and a recording.
     shutil.copy(tmp_path / "deploy" / "gateways" / "tls" / "ca.pem", tmp_path)
@@ -241,6 +241,7 @@ def test_a_gateway_on_another_machine_connects_as_the_docs_say(labelled, tmp_pat
         assert "ACL" in reading.stderr
 
     assert users.run(users.command("remove", "clinic-1")).returncode == 0
+    wait_until(lambda: not users.run(users.command("list")).stdout, "the user to go")
     refused = as_documented("WRISTFLOW_SASL_USERNAME")
     assert refused.returncode == 1
     assert "refused the password of 'clinic-1'" in refused.stderr
