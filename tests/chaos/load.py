@@ -2,6 +2,7 @@
 
 import threading
 from collections import defaultdict
+from itertools import cycle
 
 from tests.chaos.senders import COUNTS_FORMS, RAW_FORMS, Wearer, gateway
 
@@ -18,9 +19,10 @@ def wearers_for(way, spec, seed):
     forms = ["phone"] * 2 if way == "radar" else forms_for(spec)
     kinds = [("unruly", form) for form in forms]
     kinds += [(ORDERLY, form) for form in (forms if way == "kafka" else forms[-1:])]
+    first_seed = 100 * seed + 20 * ("kafka", "http", "mqtt", "radar").index(way)
     name = "p:{}:s" if way == "radar" else "{}"
     return [
-        Wearer(name.format(f"{way}-{kind}-{form}-{index}"), form, 100 * seed + ord(way[0]) + index)
+        Wearer(name.format(f"{way}-{kind}-{form}-{index}"), form, first_seed + index)
         for index, (kind, form) in enumerate(kinds)
     ]
 
@@ -28,7 +30,7 @@ def wearers_for(way, spec, seed):
 class Load:
     """`ways` has a sender for each way in. On Kafka, a third miss their home partition."""
 
-    def __init__(self, ways, spec, seed, records_per_s=12):
+    def __init__(self, ways, spec, seed, records_per_s=16):
         self._ways, self._spec = ways, spec
         self._wearers = {way: wearers_for(way, spec, seed) for way in ways}
         self._streams = {
@@ -36,7 +38,7 @@ class Load:
             for way, wearers in self._wearers.items()
         }
         ways["kafka"].astray = {each.device for each in self._wearers["kafka"][::3]}
-        self._pause_s = sum(map(len, self._wearers.values())) / records_per_s
+        self._pause_s = 1 / records_per_s
         self.sent = defaultdict(list)
         """The values sent by each way. After `drain`, all have been acknowledged."""
         self._lock, self._done = threading.RLock(), threading.Event()
@@ -44,11 +46,13 @@ class Load:
         self._thread.start()
 
     def _run(self):
-        while not self._done.wait(self._pause_s):
-            for way in self._ways:
-                self.send_turns(way)
+        for way, stream in cycle((way, s) for way, own in self._streams.items() for s in own):
+            if self._done.wait(self._pause_s):
+                return
+            with self._lock:
+                self._send([next(stream)], way)
 
-    def send_turns(self, way, turns=1):
+    def send_turns(self, way, turns):
         """The next records of the way's wearers."""
         with self._lock:
             self._send([next(each) for _ in range(turns) for each in self._streams[way]], way)

@@ -145,6 +145,6 @@ def gateway(wearer, window_s, orderly=False):
                 plan.append((-wearer.rows_in(TOO_OLD_S) - longest, -wearer.rows_in(TOO_OLD_S)))
         for packet in plan:
             key, value = wearer.control(packet) if packet == "close" else wearer.record(*packet)
-            if luck.random() < 0.02:
+            if luck.random() < 0.02 or (episode == 0 and packet == plan[1]):
                 yield key, value[: len(value) // 2]
             yield key, value
