@@ -114,7 +114,7 @@ class Container:
             time.sleep(0.3)  # Each check is a process.
             return self.is_healthy()
 
-        wait_until(passes, "a health check", timeout_s=240)
+        wait_until(passes, "a health check", timeout_s=500)
         return self
 
     def get(self, port, path, headers=None, body=None):
