@@ -24,7 +24,7 @@ from wristflow.operations.diaries import refuse_bad_entries
 from wristflow.runtime import metrics
 from wristflow.runtime.agent import WILL_NOT_PASS, Agent, refused
 from wristflow.runtime.endpoint import serve
-from wristflow.runtime.memory import keep_memory_level
+from wristflow.runtime.memory import keep_memory_level, reuse_large_buffers
 from wristflow.runtime.tasks import first_of, in_background, on_stop_signals, without_stray_cancels
 
 log = logging.getLogger(__name__)
@@ -94,6 +94,7 @@ class Worker:
             if isinstance(agent, WindowingAgent):
                 agent.job.marker_topics = self._optional_topics
         keep_memory_level()
+        reuse_large_buffers()
         await asyncio.gather(*(agent.start() for agent in self._agents))
         chores = (refuse_bad_entries, keep_erasing) if "windower" in self._names else ()
         await first_of(self._watch_topics(partitions, ids), *(run(self._cluster) for run in chores))

@@ -9,11 +9,12 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.consumer import fetcher
-from aiokafka.record.default_records import _DefaultRecordBatchPy
+from aiokafka.errors import CorruptRecordException
+from aiokafka.record.default_records import DefaultRecordBatch, _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
 from wristflow.cluster.positions import Commit
-from wristflow.cluster.record_batches import TURN_BYTES, AnyText, UnpackedBatches
+from wristflow.cluster.record_batches import TURN_BYTES, AnyText, UnpackedBatches, is_damaged
 
 
 async def close_quietly(call: Coroutine[Any, Any, object], timeout_s: float = 2) -> None:
@@ -90,8 +91,12 @@ class FetchedBytes:
 
     def next_batch(self) -> Any:
         data, self._ahead = self._ahead, b""
+        batch = MemoryRecords(data).next_batch()
+        # aiokafka's own check takes fourteen times as long.
+        if is_damaged(data) if isinstance(batch, DefaultRecordBatch) else not batch.validate_crc():
+            raise CorruptRecordException("a batch does not match its checksum")
         if not self._is_lenient:
-            return MemoryRecords(data).next_batch()
+            return batch
         batch = _DefaultRecordBatchPy(data)
         batch._buffer = AnyText(batch._buffer)
         return batch
@@ -101,6 +106,7 @@ class _Records(fetcher.PartitionRecords):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._records.read_from(self.next_fetch_offset)
+        self._check_crcs = False  # `FetchedBytes` does.
 
     def __next__(self) -> Any:
         try:

@@ -34,6 +34,11 @@ _CODEC_BITS = 7
 _XERIAL = b"\x82SNAPPY\x00"
 
 
+def is_damaged(batch: bytes) -> bool:
+    _, _, _, _, checksum, _, _ = _FRAME.unpack_from(batch)
+    return bool(crc32c(memoryview(batch)[_CHECKED_FROM:]) != checksum)
+
+
 class UnpackedBatches:
     """The batches of a fetch, uncompressed. A large one comes as several, with the same offsets.
 
@@ -49,7 +54,7 @@ class UnpackedBatches:
     def __iter__(self) -> Iterator[bytes]:
         data, at = self._data, 0
         while at + _FRAME.size <= len(data):
-            first, length, _, version, checksum, attributes, last = _FRAME.unpack_from(data, at)
+            first, length, _, version, _, attributes, last = _FRAME.unpack_from(data, at)
             batch = data[at : (at := at + _LENGTH_END + max(length, 0))]
             if at > len(data):  # A fetch may end in mid-batch.
                 return
@@ -57,7 +62,7 @@ class UnpackedBatches:
                 yield batch
             elif first + last < self._position:
                 continue
-            elif attributes & _CODEC_BITS in _CODECS and crc32c(batch[_CHECKED_FROM:]) == checksum:
+            elif attributes & _CODEC_BITS in _CODECS and not is_damaged(batch):
                 yield from self._pieces(batch, first, attributes, last)
             else:  # Plain, or damaged, which the client says.
                 yield batch

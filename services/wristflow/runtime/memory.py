@@ -12,7 +12,7 @@ import threading
 import time
 from functools import cache
 
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _LEAST_PAUSE_S = 30.0
 _DUTY = 0.001
 """The share of the time for which tidying may hold the service up. It grows with the devices."""
@@ -30,6 +30,15 @@ def keep_memory_level() -> None:
 def give_back_memory() -> None:
     gc.collect()
     _ask_glibc("malloc_trim", 0)
+
+
+def reuse_large_buffers() -> None:
+    """For a worker. Otherwise each fetch gets fresh pages, whose faults take a quarter of its time.
+
+    What is freed then goes back to the system only with `give_back_memory`.
+    """
+    _ask_glibc("mallopt", _M_MMAP_THRESHOLD, 2**25)
+    _ask_glibc("mallopt", _M_TRIM_THRESHOLD, 2**26)
 
 
 def use_one_heap() -> None:
