@@ -100,19 +100,14 @@ class DevicePartition(Partition):
     def note_applied(
         self, key: bytes, device: Device, step: Step, record: KafkaRecord, rows: int
     ) -> None:
-        state, progress = device.state, self.progress
-        assert state is not None
         device.offset, device.arrived_ms = record.offset, record.timestamp
         if device.is_silent:
             self.devices.wake(key, device)
-        if state.provisional_due:
-            self.timers.provisional[key] = device
-        if state.order.ledger.changed.edges:
-            self.timers.expect_corrections(key, device)
+        self.timers.note(key, device)
         if step.outcome == "applied":
             self.count_applied(1, rows)
         elif step.outcome == "duplicate":
-            progress.duplicates += 1
+            self.progress.duplicates += 1
         if step.refusal is not None:
             self.refuse(step.refusal, record, is_whole=step.outcome == "refused")
 

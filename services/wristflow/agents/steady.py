@@ -6,8 +6,10 @@ import numpy as np
 
 from wristflow.agents.partition import DevicePartition
 from wristflow.agents.stored import Device
+from wristflow.agents.timers import guarded
 from wristflow.messages.alike import read_alike
 from wristflow.runtime.batches import KafkaRecord
+from wristflow.signal.lanes import ENDED_WINDOW, LEFT
 from wristflow.windowing.plain import Lane
 
 
@@ -29,15 +31,23 @@ def take_steady(
         [lanes[number].form for number in lane_of],
         [record.timestamp for record in tried],
     )
-    added = partition.machine.plain.advance_lanes(lanes, np.array(lane_of), chunks)
+    fates = partition.machine.plain.advance_lanes(lanes, np.array(lane_of), chunks)
     taken = set()
-    for record, number, is_added in zip(tried, lane_of, added.tolist(), strict=True):
-        if is_added:
+    for record, number, fate in zip(tried, lane_of, fates.tolist(), strict=True):
+        if fate != LEFT:
             device = devices[number]
             device.offset, device.arrived_ms = record.offset, record.timestamp
             taken.add(device.offset)
-    partition.count_applied(len(taken), int(np.diff(chunks.edges) @ added))
+            if fate == ENDED_WINDOW:
+                _end_window(partition, device, record)
+    partition.count_applied(len(taken), int(np.diff(chunks.edges) @ (fates != LEFT)))
     return [record for record in records if record.offset not in taken]
+
+
+def _end_window(partition: DevicePartition, device: Device, record: KafkaRecord) -> None:
+    assert record.key is not None
+    partition.emit(record.key, guarded(partition.machine.end_window, device) or (), record)
+    partition.timers.note(record.key, device)
 
 
 def _find_lanes(

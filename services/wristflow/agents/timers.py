@@ -49,9 +49,17 @@ class Timers:
         self._changed_since: dict[bytes, int] = {}
         for key, device in devices.active.items():
             if device.state is not None and device.state.corrections_due:
-                self.expect_corrections(key, device)
+                self._expect_corrections(key, device)
 
-    def expect_corrections(self, key: bytes, device: Device) -> None:
+    def note(self, key: bytes, device: Device) -> None:
+        """See to what the device's last record has made due."""
+        assert device.state is not None
+        if device.state.provisional_due:
+            self.provisional[key] = device
+        if device.state.order.ledger.changed.edges:
+            self._expect_corrections(key, device)
+
+    def _expect_corrections(self, key: bytes, device: Device) -> None:
         self._changed_since.setdefault(key, max(device.arrived_ms, self._ticked_ms))
 
     def cancel(self, key: bytes) -> None:
@@ -106,25 +114,25 @@ class Timers:
             del self._changed_since[key]
             device = devices.find(key)
             if device is not None and device.state is not None:
-                windows = self._guarded(self._machine.corrections, device) or []
+                windows = guarded(self._machine.corrections, device) or []
                 self._emit(key, windows)
                 emitted += len(windows)
         return False
 
     def _emit_provisional(self, key: bytes, device: Device) -> None:
         if device.state is not None and (
-            window := self._guarded(self._machine.provisional, device)
+            window := guarded(self._machine.provisional, device)
         ):
             self._emit(key, [window])
 
-    @staticmethod
-    def _guarded(call: Callable[[DeviceState], T], device: Device) -> T | None:
-        """A bug that one device meets must not stop the fleet. Its next final meets it again."""
-        assert device.state is not None
-        try:
-            return call(device.state)
-        except (WristflowError, MemoryError):
-            raise
-        except Exception:
-            log.exception("windower: a bug, in a provisional result or a correction")
-            return None
+
+def guarded(call: Callable[[DeviceState], T], device: Device) -> T | None:
+    """A bug that one device meets must not stop the fleet. Its next final meets it again."""
+    assert device.state is not None
+    try:
+        return call(device.state)
+    except (WristflowError, MemoryError):
+        raise
+    except Exception:
+        log.exception("windower: a bug, in making a result")
+        return None

@@ -49,6 +49,7 @@ def process(partition: DevicePartition, batch: Batch) -> None:
     if batch.topic != partition.source.topic:
         partition.take_other(batch)
         return
+    # Most records only carry on their device's signal. Those are applied together, the rest singly.
     for record in take_steady(partition, batch.records):
         try:
             take(partition, record)

@@ -80,13 +80,13 @@ def assess(figures: FloatArray, hz: int, start_s: int, window_s: int) -> tuple[f
     is_habit = turns > 0 or pauses >= 3 or (pauses == 0 and missing > window_s * hz / 10)
     is_slow = 2 * slow > points
     has_bursts = (is_slow or lacks_much) and tight > max(2 * (slow + missing) / hz, sampled / hz)
-    found = {
-        SignalWarning.BURSTS: has_bursts,
-        SignalWarning.SPARSE_SAMPLES: lacks_much and is_habit and not has_bursts,
-        SignalWarning.LOW_RATE: is_slow and not has_bursts,
-        SignalWarning.NO_GRAVITY: 2 * weightless > points,
-        SignalWarning.RATE_UNDERSTATED: overlap > _SUSPECT_SHARE * max(points, hz),
-        SignalWarning.SUSPECT_CLOCK: stretched > 0
-        or (start_s < _BEFORE_WEARABLES and share < 0.01),
-    }
-    return round(share, 3), [warning.value for warning, holds in found.items() if holds]
+    is_far_back = start_s < _BEFORE_WEARABLES and share < 0.01
+    found = (
+        (SignalWarning.BURSTS, has_bursts),
+        (SignalWarning.SPARSE_SAMPLES, lacks_much and is_habit and not has_bursts),
+        (SignalWarning.LOW_RATE, is_slow and not has_bursts),
+        (SignalWarning.NO_GRAVITY, 2 * weightless > points),
+        (SignalWarning.RATE_UNDERSTATED, overlap > _SUSPECT_SHARE * max(points, hz)),
+        (SignalWarning.SUSPECT_CLOCK, stretched > 0 or is_far_back),
+    )
+    return round(share, 3), [warning.value for warning, holds in found if holds]

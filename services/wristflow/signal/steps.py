@@ -222,6 +222,12 @@ class Stepper:
             return magnitudes
         return np.hstack([magnitudes, posture_channels(np.ascontiguousarray(sums[:, POSTURE:]))])
 
+    def epochs_of(self, sums: FloatArray) -> list[float | None]:
+        """Counts per minute, to a tenth. None where there is too little data."""
+        counts, is_whole = _in_tenths(_magnitudes(sums, self.per_step // 3, 60 / self.step_s))
+        listed = counts.tolist()
+        return listed if is_whole else [None if math.isnan(each) else each for each in listed]
+
 
 def present_runs(first: int, values: FloatArray) -> Iterator[Run]:
     """The rows that are not NaN."""
@@ -281,6 +287,16 @@ def _magnitudes(sums: FloatArray, tenths: int, scale: float) -> FloatArray:
         x, y, z = counts[row, 0], counts[row, 1], counts[row, 2]
         magnitudes[row, 0] = math.sqrt(x * x + y * y + z * z) * scale
     return magnitudes
+
+
+@compiled
+def _in_tenths(values: FloatArray) -> tuple[FloatArray, bool]:
+    """The first column, rounded, and whether it has no NaN."""
+    rounded, is_whole = np.empty(len(values)), True
+    for row in range(len(values)):
+        rounded[row] = np.rint(values[row, 0] * 10) / 10
+        is_whole &= not math.isnan(rounded[row])
+    return rounded, is_whole
 
 
 @compiled

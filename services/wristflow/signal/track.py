@@ -100,9 +100,10 @@ def add_native(
     follow the last at the same rate and lie within these sums."""
     first = math.floor(start * rate_hz + NEAREST)
     step = int(track[GRID + NEXT_POINT]) // per_step
-    last_step = int((first + len(values)) * COUNTS_HZ / rate_hz) // per_step
+    last_point = -(-(first + len(values)) * COUNTS_HZ // int(rate_hz)) - 1
+    last_step = max(last_point // per_step, step)
     follows = rate_hz == track[RATE] and first == np.rint(track[END] * rate_hz)
-    if not (follows and first_step <= step <= last_step < first_step + len(sums)):
+    if not (follows and first_step <= step and last_step < first_step + len(sums)):
         return False
     _, table = take_native(track, values, first, int(rate_hz), per_step, kind)
     add_rows(sums, quality, step - first_step, table, 1.0)

@@ -91,6 +91,11 @@ class Coverage(msgspec.Struct, array_like=True, gc=False):
         self._save(shelf, page, spans)
         return span
 
+    def extend(self, end: float, last_row: bytes) -> None:
+        """Enter data that carries on the last span."""
+        start, _, first_row, _ = self.recent[-1]
+        self.recent = (*self.recent[:-1], DataSpan(start, end, first_row, last_row))
+
     def drop_before(self, shelf: Shelf, time: float) -> None:
         """A page goes when all of it is older, so a few old spans stay known."""
         while len(self.pages) > 1 and self.pages[1][0] <= time:

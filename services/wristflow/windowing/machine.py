@@ -101,17 +101,21 @@ class Windower:
     def _apply_any(
         self, state: DeviceState, chunk: Chunk, timezone: str | None, stamp: int
     ) -> Step:
-        finals: list[Window] = []
         with all_or_nothing(state):
-            order, changes = state.order, state.order.ledger.changes
-            verdict = self.intake.take(order, state.shelf, chunk, timezone)
+            changes = state.order.ledger.changes
+            verdict = self.intake.take(state.order, state.shelf, chunk, timezone)
             self._note_changes(state, changes, stamp)
-            if verdict.reach > -math.inf:
-                self._advance(state, *self.intake.ready(order, state.shelf, verdict.reach), finals)
-            self._settle(state, finals, verdict.window)
+            finals = self._follow(state, verdict.reach, verdict.window)
         if verdict.is_new:
             return Step(finals, "applied", verdict.late)
         return Step(finals, "refused" if verdict.late else "duplicate", verdict.late)
+
+    def end_window(self, state: DeviceState) -> list[Window]:
+        """What `apply` gives for a chunk that ended the window, if a lane has taken that chunk."""
+        self._close_lane(state)
+        with all_or_nothing(state):
+            self._note_changes(state, state.order.ledger.changes, 0)
+            return self._follow(state, state.order.coverage.end, NEVER)
 
     def close(self, state: DeviceState, stamp: int = 0) -> list[Window]:
         """End the recording: wait for no hole, and make every window final."""
@@ -183,6 +187,14 @@ class Windower:
 
     # In order
 
+    def _follow(self, state: DeviceState, reach: float, latest: int) -> list[Window]:
+        """Cut as far as the data allows, now that it reaches this time in the `latest` window."""
+        finals: list[Window] = []
+        if reach > -math.inf:
+            self._advance(state, *self.intake.ready(state.order, state.shelf, reach), finals)
+        self._settle(state, finals, latest)
+        return finals
+
     def _advance(self, state: DeviceState, step: int, edge: int, finals: list[Window]) -> None:
         ledger, every = state.order.ledger, self._provisional_steps
         for number, stop in self.intake.uncut(state.order, step, edge):
@@ -226,8 +238,7 @@ class Windower:
         line.timezone = page.timezone or line.timezone
         fields = self._quality(state, number, page)
         if not self._is_raw:
-            counts = self.stepper.values_of(page.sums)[:, 0].round(1).tolist()
-            fields["epochs"] = [value if value >= 0 else None for value in counts]  # Not NaN.
+            fields["epochs"] = self.stepper.epochs_of(page.sums)
         return self._cutter.finish(line, state.device_id, correction=correction, **fields)
 
     def _quality(self, state: DeviceState, number: int, page: Page) -> dict[str, Any]:
@@ -306,11 +317,12 @@ class Windower:
         if is_full:
             self._revise(state, finals)
         if (finals or is_full or is_closing) and order.coverage.recent:
-            sweep(state, self.spec, self._most_pages)
+            if self._is_raw:
+                sweep(state, self.spec, self._most_pages)
             self.intake.tidy(order, state.shelf)
         elif self.intake.layout.is_partial and order.coverage.recent:
             self.intake.raise_floor(order)
-        if len(ledger.at_hand) > 1 or finals or is_closing:
+        if len(ledger.at_hand) > 1 or is_closing:  # A lone page waits, and its final does not.
             ledger.shelve(state.shelf, self._steps, latest)
         uncut = ledger.numbers.first_from(ledger.position // self._steps)
         state.is_open = uncut is not None or bool(order.unsorted)

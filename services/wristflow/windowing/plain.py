@@ -2,7 +2,8 @@
 
 Such a record's sums are added to the open window's page, and are cut when a result is wanted. The
 long way, through `Intake.take`, would give the same. Steady senders get a lane, which gathers their
-sums first, so that a whole batch of records can be added in one call.
+sums first, so that a whole batch of records can be added in one call. A lane also takes a record
+that ends just where its window does.
 """
 
 import math
@@ -11,12 +12,12 @@ from collections.abc import Callable, Sequence
 import msgspec
 import numpy as np
 
-from wristflow.arrays import IntArray, Mask
+from wristflow.arrays import IntArray
 from wristflow.signal import lanes
 from wristflow.signal.chunks import MAX_JITTER_S, Chunk, EvenChunks, Irregular, Regular
 from wristflow.signal.quality import FIGURES
 from wristflow.signal.steps import Stepper, end_of, widest_gap_s
-from wristflow.signal.track import start_track
+from wristflow.signal.track import RAW, start_track
 from wristflow.windowing.coverage import DataSpan, Gap
 from wristflow.windowing.order import Order
 from wristflow.windowing.unseen import in_holes
@@ -42,9 +43,11 @@ class PlainIntake:
         """Open the way until the window ends, unless samples are being kept for a seam."""
         live, end = order.seams.live, order.coverage.end
         is_kept = live.block or order.unsorted or end < max(live.keep_until, order.shuffled_until)
-        stop = (order.ledger.position // self._steps + 1) * self._steps
-        until = stop * self._stepper.step_s - _MARGIN_S
+        until = self._window_end(order) - _MARGIN_S
         order.plain_until = until if has_open_page and not is_kept else -math.inf
+
+    def _window_end(self, order: Order) -> float:
+        return (order.ledger.position // self._steps + 1) * self._steps * self._stepper.step_s
 
     def take(self, order: Order, chunk: Chunk, timezone: str | None) -> bool:
         if (end := end_of(chunk)) >= order.plain_until:
@@ -59,11 +62,11 @@ class PlainIntake:
                 return False
         number, uncut = divmod(ledger.position, self._steps)
         page = ledger.at_hand[number]
-        span = DataSpan(span.start, end, span.first_row, chunk.values[-1].tobytes())
         sums = page.sums[uncut:]
         if not self._stepper.add(live.track, chunk, ledger.position, sums, page.quality):
             return False
-        live.usual_step_s, coverage.recent = usual_step_s, (*coverage.recent[:-1], span)
+        live.usual_step_s = usual_step_s
+        coverage.extend(end, chunk.values[-1].tobytes())
         if timezone is not None:
             page.name_zone(timezone, chunk.end)
         return True
@@ -72,50 +75,48 @@ class PlainIntake:
         self, order: Order, form: Callable[[], bytes | None], timezone: str | None, until: float
     ) -> Lane | None:
         track, end, stepper = order.seams.live.track, order.coverage.end, self._stepper
-        step, until = stepper.open_step(track), min(until, order.plain_until)
-        if until <= end or step < order.ledger.position or not stepper.is_native(track):
+        step = stepper.open_step(track)
+        if min(until, order.plain_until) <= end or step < order.ledger.position:
             return None
-        if (found := form()) is None:
+        if not stepper.is_native(track) or (found := form()) is None:
             return None
+        until = until if until < self._window_end(order) else math.inf  # Then a final is due.
         array = lanes.start_lane(track, stepper.kind, end, until, step)
         return Lane(found, timezone, array.tobytes())
 
-    def advance_lanes(self, own: Sequence[Lane], lane_of: IntArray, chunks: EvenChunks) -> Mask:
-        """Which chunks were added, each to the lane with its number."""
+    def advance_lanes(self, own: Sequence[Lane], lane_of: IntArray, chunks: EvenChunks) -> IntArray:
+        """What became of each chunk, in the lane with its number."""
         joined, size = bytearray().join([lane.array for lane in own]), len(own[0].array)
         arrays, stepper = np.frombuffer(joined).reshape(len(own), -1), self._stepper
-        added = lanes.advance_lanes(arrays, lane_of, chunks, stepper.per_step, stepper.kind)
+        fates = lanes.advance_lanes(
+            arrays, lane_of, chunks, stepper.per_step, stepper.kind, self._steps
+        )
         after = bytes(joined)
         for at, lane in zip(range(0, len(after), size), own, strict=True):
             lane.array = after[at : at + size]
-        return added
+        return fates
 
     def close_lane(self, order: Order, lane: Lane) -> None:
         """Move what the lane has gathered to where `take` would have put it."""
-        array, coverage = np.frombuffer(lane.array), order.coverage
-        span, end = coverage.recent[-1], float(array[lanes.DATA_END])
-        if end == span.end:
+        array = np.frombuffer(lane.array)
+        if (end := array.item(lanes.DATA_END)) == order.coverage.end:
             return
-        number, at = divmod(int(array[lanes.FIRST_STEP]), self._steps)
-        page, sums = order.ledger.at_hand[number], array[lanes.FIRST_SUM :].reshape(lanes.STEPS, -1)
-        page.sums[at : at + lanes.STEPS] += sums[: self._steps - at]
-        page.quality += array[lanes.QUALITY : lanes.FIRST_SUM]
-        order.seams.live.track = array[: lanes.TRACK_SIZE].copy()
-        last_row = array[lanes.LAST_ROW : lanes.QUALITY].tobytes()
-        coverage.recent = (
-            *coverage.recent[:-1],
-            DataSpan(span.start, end, span.first_row, last_row),
-        )
+        page = order.ledger.at_hand[int(array.item(lanes.FIRST_STEP)) // self._steps]
+        lanes.pour_lane(array, order.seams.live.track, page.sums, page.quality)
+        order.coverage.extend(end, array[lanes.LAST_ROW : lanes.QUALITY].tobytes())
         if lane.timezone is not None:
             page.name_zone(lane.timezone, end)
 
     def warm_up(self) -> None:
         stepper, track = self._stepper, start_track()
+        if stepper.kind == RAW:  # It has no native rate, and so no lanes.
+            return
         sums, still = np.zeros((1, stepper.sums)), Regular(0, 30.0, np.zeros((1, 3)))
         stepper.add(track, still, 1, sums, np.zeros(FIGURES))
         lane = Lane(b"", None, lanes.start_lane(track, stepper.kind, 0, 0, 0).tobytes())
         none = EvenChunks(np.zeros(1), np.zeros(2, np.int64), still.values, np.zeros(1))
         self.advance_lanes([lane], np.zeros(1, np.int64), none)
+        lanes.pour_lane(np.frombuffer(lane.array), track, sums, np.zeros(FIGURES))
 
 
 def follows(chunk: Chunk, end: float) -> bool:

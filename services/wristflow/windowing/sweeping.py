@@ -28,7 +28,7 @@ def sweep(state: DeviceState, spec: FeatureSpec, most_pages: int) -> None:
         else:
             ledger.drop(state.shelf, number)
     state.unswept = Numbers()
-    if spec.signal != "raw" or len(ledger.numbers) <= most_pages:
+    if len(ledger.numbers) <= most_pages:
         return
     for number in list(ledger.numbers)[: -most_pages * 3 // 4]:
         if (number + 1) * steps <= ledger.position:
