@@ -2,6 +2,7 @@ import pytest
 
 from wristflow.errors import WristflowError
 from wristflow.training.dataset import load_dataset
+from wristflow.training.recipes.registry import RECIPES, recipe_type
 from wristflow.training.settings import choose_settings
 
 
@@ -35,11 +36,20 @@ def choose(counts_folder, raw_folder):
         ("raw", {"signal": "counts"}, ("office", 120, 2, None)),
         ("raw", {"method": "posture"}, ("posture", 60, 2, None)),
         ("raw, long labels", {"method": "posture"}, ("posture", 3_600, 60, None)),
+        ("raw, long labels", {"method": "activity"}, ("activity", 10, None, 20)),
+        ("raw, long labels", {"method": "activity", "window_s": 300}, ("activity", 300, None, 20)),
+        ("raw, long labels", {"signal": "raw"}, ("scrts", 10, None, 20)),
     ],
 )
 def test_what_is_not_given_follows_from_the_recordings_and_labels(choose, kind, given, expected):
     found = choose(kind, given)
     assert (found.method, found.window_s, found.epoch_s, found.rate_hz) == expected
+
+
+@pytest.mark.parametrize("kind", ["raw", "raw, long labels"])
+@pytest.mark.parametrize("method", RECIPES)
+def test_every_method_has_defaults_that_it_can_read(choose, kind, method):
+    assert choose(kind, {"method": method}).signal in recipe_type(method).signals
 
 
 @pytest.mark.parametrize(
@@ -54,6 +64,7 @@ def test_what_is_not_given_follows_from_the_recordings_and_labels(choose, kind, 
         ("raw", {"rate_hz": 20, "epoch_s": 5}, "no epoch"),
         ("raw", {"window_s": 3_600}, "use a shorter --window"),
         ("raw", {"method": "office", "signal": "raw"}, "reads counts only"),
+        ("counts", {"method": "activity"}, "reads raw only"),
         ("raw", {"seed": 2**40}, "--seed"),
         ("counts", {"method": "posture"}, "holds counts, not raw signal; use --method office"),
         ("raw", {"method": "posture", "signal": "raw"}, "leave out --signal"),

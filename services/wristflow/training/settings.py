@@ -121,8 +121,9 @@ def choose_settings(
             )
         signal = "posture"
     signal = signal or ("raw" if rate_hz else "counts" if epoch_s else None)
-    if signal is None and (epochs_s or "raw" not in possible):
-        signal = "counts"
+    if signal is None and (epochs_s or len(possible) == 1):
+        # Where the data or the method leaves no choice, the window follows from the signal.
+        signal = "counts" if epochs_s else possible[0]
     if signal != "counts" and epochs_s:
         way_out = (
             "use --method office" if signal == "posture" else "leave out --signal and --model-rate"
