@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from wristflow.windowing import defaults
+
 
 @dataclass(frozen=True, slots=True)
 class WorkerSettings:
@@ -13,9 +15,9 @@ class WorkerSettings:
     checkpoint_s: float = 5.0
     session_timeout_s: float = 6.0
     reset_state: bool = False
-    grace_s: float = 60.0
-    revise_days: float = 14.0
-    provisional_every_s: float = 300.0
+    grace_s: float = defaults.DEFAULT_GRACE_S
+    revise_days: float = defaults.DEFAULT_REVISE_DAYS
+    provisional_every_s: float = defaults.DEFAULT_PROVISIONAL_EVERY_S
     silence_s: float = 20.0
     close_after_days: float = 30.0
     max_devices: int = 250_000

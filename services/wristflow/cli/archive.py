@@ -12,6 +12,7 @@ from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
 from wristflow.errors import WristflowError
 from wristflow.runtime.memory import use_one_heap
+from wristflow.windowing.defaults import DEFAULT_REVISE_DAYS
 
 
 @with_cluster
@@ -22,7 +23,7 @@ def archive(
     monitoring: Monitoring,
     revise_days: Annotated[
         float, typer.Option(min=0, help="As the windower's. Older data is set aside in DIR/late.")
-    ] = 14,
+    ] = DEFAULT_REVISE_DAYS,
 ) -> None:
     """Keep samples and diaries in a folder that predict, train, pandas and DuckDB read."""
     if not revise_days >= 0:

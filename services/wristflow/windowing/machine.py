@@ -18,6 +18,7 @@ from wristflow.signal.chunks import Chunk, Counts, Irregular, Regular
 from wristflow.signal.quality import assess
 from wristflow.signal.steps import present_runs
 from wristflow.signal.wear import ends_otherwise, was_still_throughout
+from wristflow.windowing.defaults import DEFAULT_PROVISIONAL_EVERY_S
 from wristflow.windowing.ledger import NEVER, Page
 from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Verdict
 from wristflow.windowing.plain import PlainIntake, follows
@@ -25,8 +26,6 @@ from wristflow.windowing.shelf import Shelf, from_msgpack, to_msgpack
 from wristflow.windowing.state import DeviceState, all_or_nothing
 from wristflow.windowing.sweeping import sweep
 from wristflow.windowing.windows import Timeline, WindowCutter, stepper_for
-
-DEFAULT_PROVISIONAL_EVERY_S = 300.0
 
 RAW_LEDGER_BYTES = 8 * 1024 * 1024
 """What a device's windows of raw signal may take. Only those that can still change are kept."""

@@ -18,14 +18,13 @@ from wristflow.signal.quality import OVERLAP
 from wristflow.signal.steps import Stepper, end_of, start_of, widest_gap_s
 from wristflow.signal.track import RAW
 from wristflow.windowing.coverage import Coverage, DataSpan
+from wristflow.windowing.defaults import DEFAULT_GRACE_S as DEFAULT_GRACE_S
+from wristflow.windowing.defaults import DEFAULT_REVISE_DAYS as DEFAULT_REVISE_DAYS
 from wristflow.windowing.horizon import Horizon
 from wristflow.windowing.ledger import LONGEST_WINDOW_STEPS, NEVER, Layout, Ledger
 from wristflow.windowing.seams import Seams, join
 from wristflow.windowing.shelf import Held, Shelf
 from wristflow.windowing.unseen import Piece, from_time, in_holes, in_narrow_gaps
-
-DEFAULT_GRACE_S = 60.0
-DEFAULT_REVISE_DAYS = 14.0
 
 SEAM_BYTES = 256 * 1024
 SEAM_BYTES_IN_DISORDER = 8 * 1024 * 1024
