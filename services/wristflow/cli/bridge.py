@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wristflow.cli.flags import with_flags
 from wristflow.cli.ingest import Timezone, run_way_in
-from wristflow.cli.kafka_options import with_cluster
+from wristflow.cli.kafka_options import with_cluster, with_source_security
 from wristflow.cli.service_options import Monitoring, with_monitoring
 from wristflow.cluster.security import Security
 from wristflow.cluster.settings import Cluster
@@ -88,28 +87,10 @@ def mqtt(
     run_way_in("mqtt", make, cluster, monitoring)
 
 
-def _source_security(
-    source_security_protocol: Annotated[str | None, _source("As --security-protocol.")] = None,
-    source_tls_ca: Annotated[Path | None, _source("As --tls-ca.")] = None,
-    source_tls_cert: Annotated[Path | None, _source("As --tls-cert.")] = None,
-    source_tls_key: Annotated[Path | None, _source("As --tls-key.")] = None,
-    source_sasl_mechanism: Annotated[str | None, _source("As --sasl-mechanism.")] = None,
-    source_sasl_username: Annotated[str | None, _source("As --sasl-username.")] = None,
-    source_sasl_password: Annotated[str | None, _source("As --sasl-password.")] = None,
-    source_sasl_password_file: Annotated[Path | None, _source("As --sasl-password-file.")] = None,
-) -> Security:
-    given = {name.removeprefix("source_"): value for name, value in locals().items()}
-    try:
-        return Security(**given)
-    except WristflowError as error:
-        line = str(error).replace("--", "--source-").replace("WRISTFLOW_", "WRISTFLOW_SOURCE_")
-        raise WristflowError(line) from None
-
-
 @bridge.command(context_settings=_VARIABLES)
 @with_cluster
 @with_monitoring
-@with_flags("source_security", _source_security)
+@with_source_security(_source)
 def radar(
     cluster: Cluster,
     monitoring: Monitoring,

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
 
 
 def with_flags(name: str, build: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -21,9 +21,9 @@ def with_flags(name: str, build: Callable[..., Any]) -> Callable[[Command], Comm
         ]
 
         @functools.wraps(command)
-        def run(**values: Any) -> None:
+        def run(**values: Any) -> Any:
             built = build(**{flag: values.pop(flag) for flag in flags})
-            command(**{name: built}, **values)
+            return command(**{name: built}, **values)
 
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
