@@ -23,7 +23,7 @@ from tests.support.needs import ROOT
 from tests.support.secured import PASSWORD, ROLES
 from tests.support.workers import final_predictions, messages, wait_until
 from wristflow import Publisher, WristflowError
-from wristflow.cluster.topics import ensure_topics
+from wristflow.cluster.topics import ensure_topics, note_source
 from wristflow.doctor.examination import examine
 
 
@@ -117,6 +117,26 @@ def test_the_acls_and_hand_made_topics_of_the_first_release_are_enough(secured, 
     assert f"may not create or check {admin.topics.tokens}" in started[0].log
     for worker in started:
         worker.stop()
+
+
+def test_the_doctor_names_the_rights_that_only_some_installations_need(secured):
+    admin = secured.signed_in()
+    ensure_topics(admin)
+    with KafkaAdminClient(**admin.client_settings()) as client:
+        acls = list(documented_acls(admin.prefix, without=("samples-from", "radar")))
+        assert not client.create_acls(acls)["failed"]
+
+    def rights(role):
+        user = replace(secured.signed_in(role), prefix=admin.prefix)
+        found = examine(user, "office", [role])
+        return {finding.status: finding.text for check, finding in found if check == "rights"}
+
+    wait_until(lambda: all("ok" in rights(role) for role in ("ingest", "operator")), "the ACLs")
+    assert f"Read on the group {admin.prefix}-radar" in rights("ingest")["note"]
+    assert f"Read on {admin.prefix}.samples-from" in rights("operator")["note"]
+    assert list(rights("windower")) == ["ok"]
+    note_source(replace(admin, samples_from="other"))
+    assert re.search("Read on .*-from; Write on .*-from", rights("windower")["failure"])
 
 
 def test_a_user_who_may_only_look_at_a_topic_cannot_publish_unnoticed(secured):
