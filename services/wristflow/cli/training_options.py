@@ -55,7 +55,13 @@ def _choices(
     overlap: Annotated[
         int | None, _flag("Training windows that start within one window's length.", min=1, max=60)
     ] = None,
-    classifier: Annotated[str | None, _flag("For office and scrts: network or boosted.")] = None,
+    classifier: Annotated[
+        str | None,
+        _flag(
+            "logistic, linear-svm, svm, bayes, forest, network or boosted. "
+            "swem takes only the first three; office, scrts and posture only the last two."
+        ),
+    ] = None,
     cut_points: Annotated[
         str | None,
         _flag("freedson, freedson-vm3, troiano, trost-toddler, kmeans, or like 100,1952,5725."),
