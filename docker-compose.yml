@@ -171,6 +171,7 @@ services:
     environment:
       WRISTFLOW_BROKERS: kafka:19092
       WRISTFLOW_MODEL: ${WRISTFLOW_MODEL:-office}
+      WRISTFLOW_LOG_FORMAT: ${WRISTFLOW_LOG_FORMAT:-json}
       WRISTFLOW_HOST: 0.0.0.0
       WRISTFLOW_PORT: "8050"
       # With none set, it makes one: see `docker compose logs dashboard`.

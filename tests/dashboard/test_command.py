@@ -1,6 +1,7 @@
 """`wristflow dashboard` and its flags."""
 
 import json
+import os
 import socket
 import time
 from contextlib import closing
@@ -38,6 +39,15 @@ def test_a_mistake_gets_one_line(flags, told, absent_broker):
     assert (done.returncode, done.stdout) == (1, "")
     [line] = done.stderr.splitlines()
     assert told in line
+
+
+def test_the_log_is_json_if_the_variable_says_so(absent_broker):
+    variables = os.environ | {"WRISTFLOW_LOG_FORMAT": "json"}
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        flags = ("--brokers", absent_broker, "--port", taken.getsockname()[1], "--make-token")
+        done = wristflow("dashboard", *flags, env=variables, check=False)
+    first = json.loads(done.stderr.splitlines()[0])
+    assert (first["level"], first["message"][:7]) == ("info", "token: ")
 
 
 def test_replay_days_leaves_out_what_was_published_before(topics):

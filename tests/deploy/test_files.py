@@ -119,6 +119,13 @@ def test_the_number_of_windowers_can_be_kept_in_a_variable():
     assert services(WINDOWERS="3")["windower"]["deploy"]["replicas"] == 3
 
 
+def test_the_dashboard_logs_as_the_workers_do(base):
+    formats = [
+        base[name]["environment"]["WRISTFLOW_LOG_FORMAT"] for name in ("dashboard", "scorer")
+    ]
+    assert formats == ["json", "json"]
+
+
 def test_every_variable_is_a_setting_of_its_command(base):
     """A misspelt variable would be ignored without a word."""
     ours = [service for service in base.values() if "build" in service]

@@ -140,7 +140,7 @@ def test_alerts_and_panels_select_only_series_that_workers_serve(labelled):
 
 def test_the_dashboard_shows_the_fleet_to_the_token_in_its_log(labelled):
     dashboard = labelled["dashboard"]
-    token = re.search(r"token: (\S+)", dashboard.log)[1]
+    token = re.search(r"token: (\w+)", dashboard.log)[1]
     assert dashboard.get(8050, "/api/v1/devices")[0] == 401
 
     def listing():

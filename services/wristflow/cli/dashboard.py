@@ -9,9 +9,11 @@ import typer
 
 from wristflow.cli.cut_points import InactiveBelow, MvpaFrom
 from wristflow.cli.kafka_options import with_cluster
+from wristflow.cli.service_options import LogFormat
 from wristflow.cli.stopping import until_stopped
 from wristflow.cluster.settings import Cluster
 from wristflow.dashboard import limits
+from wristflow.runtime.logs import set_up_logs
 
 
 @with_cluster
@@ -61,12 +63,15 @@ def dashboard(
             min=1, max=10**5, help="Start sooner: read only what was published in so many days."
         ),
     ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(help="Of the log on standard error.")
+    ] = LogFormat.TEXT,
 ) -> None:
     """Serve the web page, and keep a study's results: the fleet, days, wear and diaries."""
     with until_stopped():
         from wristflow.dashboard.api.access import DashboardAccess
 
-        _log_to_stderr()
+        _log_to_stderr(log_format)
         if make_token and not token:
             token = secrets.token_hex(24)
             logging.getLogger(__name__).info("token: %s", token)
@@ -96,9 +101,13 @@ def _announce(address: str) -> None:
     print(f"Dashboard: {address}", flush=True)
 
 
-def _log_to_stderr() -> None:
-    # The feed tells of an outage once; the clients would at every retry.
-    logging.basicConfig(format="dashboard: %(message)s", level=logging.WARNING)
+def _log_to_stderr(log_format: LogFormat) -> None:
+    if log_format is LogFormat.JSON:
+        set_up_logs(log_format, "warning")
+    else:
+        logging.basicConfig(format="dashboard: %(message)s", level=logging.WARNING)
     logging.getLogger("wristflow").setLevel(logging.INFO)
+    logging.getLogger("asyncio").setLevel(logging.WARNING)  # It tells of a task that died.
+    # The feed tells of an outage once; the clients would at every retry.
     for library in ("aiokafka", "kafka"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
