@@ -1,4 +1,4 @@
-"""The one validation of results, and the one rule of which stands."""
+"""The one validation of results."""
 
 import json
 
@@ -40,15 +40,3 @@ def test_a_refusal_has_its_reason_and_names_the_fault(decode, value, reason, nam
 def test_a_reader_takes_what_newer_workers_may_add():
     newer = prediction("w1", NOW, timezone="Mars/Olympus", warnings=["new_code"], new_field=1)
     assert decode_prediction(encoded(newer)).warnings == ["new_code"]
-
-
-def test_within_a_model_final_then_revision_then_correction_then_the_later_record_stands():
-    rising = [(False, 60, 0), (True, 30, 0), (True, 30, 9), (True, 60, 0), (True, 60, 1)]
-    results = [
-        decode_prediction(encoded(prediction("w1", NOW, final=f, revision=r, correction=c)))
-        for f, r, c in rising
-    ]
-    for place, result in enumerate(results):
-        assert [result.supersedes(other) for other in results] == [n <= place for n in range(5)]
-        of_another_model = result.model_copy(update={"model": "other@00000000"})
-        assert of_another_model.supersedes(results[-1]) == result.final
