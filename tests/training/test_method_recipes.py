@@ -129,7 +129,7 @@ def test_a_setting_that_cannot_work_is_named(folder, method, options, words):
 
 
 class Spread(BufferedMethod):
-    """The whole of a new method, as docs/methods.md shows it."""
+    """The whole of a new method, as CONTRIBUTING.md shows it."""
 
     def __init__(self, params, shape):
         super().__init__(shape)
