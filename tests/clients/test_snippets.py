@@ -1,4 +1,4 @@
-"""The gateways and subscribers of docs/clients.md, run as they are printed there."""
+"""The gateways and subscribers of docs/clients.md, and the library's subscriber, run as printed."""
 
 import json
 import re
@@ -54,7 +54,7 @@ def values_sent(cluster, device):
     return [record.value for record in records if record.key == device.encode()]
 
 
-@pytest.mark.parametrize("language", ["python", "kcat", "node"])
+@pytest.mark.parametrize("language", ["kcat", "node"])
 def test_a_gateway_gets_its_hour_labelled(running, language, tmp_path):
     (cluster, worker), device = running, f"{language}-band"
     command = command_for(language, snippet("clients", device), tmp_path)
@@ -80,7 +80,8 @@ def test_a_subscriber_prints_past_labels_corrections_warnings_and_markers(
     running, language, containing, tmp_path
 ):
     (cluster, _), device = running, f"seen-by-{language}"
-    command = command_for(language, snippet("clients", containing), tmp_path)
+    page = "gateways" if language == "python" else "clients"
+    command = command_for(language, snippet(page, containing), tmp_path)
     produce(cluster, cluster.topics.samples, hours_of_counts(device, 9, 10))
     topic, key = cluster.topics.predictions, (device, "2024-03-04T09:00:00Z")
     past = finals_in(messages(cluster, topic, lambda all_: key in finals_in(all_)))[key]
