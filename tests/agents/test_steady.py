@@ -8,13 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.agents.test_windower import NOW_MS, TOPICS, Bench
-from tests.support.fleet import MONDAY, control
+from tests.support.fleet import MONDAY, control, offline
 from tests.support.signals import even
+from tests.support.workers import finals_in
 from wristflow.agents import windower
 from wristflow.messages.alike import form_of
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.encode import encode_chunk
 from wristflow.signal.chunks import Regular
+from wristflow.windowing.windows import WindowCutter
 
 ZONE = "Europe/Madrid"
 
@@ -111,6 +113,34 @@ def test_a_steady_device_gets_a_provisional_result_every_five_minutes_and_for_si
     assert bench.cache.active[b"a"].arrived_ms == NOW_MS + turn
     bench.timers.tick(NOW_MS + 60_000)
     assert bench.revisions() == [(False, 5), (False, 10), (False, 15), (False, 17)]
+
+
+def across_the_hour():
+    """The fourth ends the window."""
+    return [record("a", even(10, start=MONDAY + 3_560 + 10 * turn, seed=turn)) for turn in range(6)]
+
+
+def test_the_record_that_ends_a_window_is_taken_in_bulk_and_gives_its_final(office, monkeypatch):
+    bench, records = Bench(office), across_the_hour()
+    bench.send(records[:3])
+    monkeypatch.delattr(windower, "take")
+    bench.send(records[3:4])
+    assert bench.out(TOPICS.dead_letters) == []
+    expected = offline(office, records[:4]).windows
+    assert finals_in(bench.out(TOPICS.windows)) == expected and len(expected) == 1
+
+
+def test_a_final_that_meets_a_bug_in_bulk_comes_with_the_next_record(office, monkeypatch, caplog):
+    bench, records = Bench(office), [*across_the_hour(), control("a", "close")]
+    bench.send(records[:3])
+    with monkeypatch.context() as patch:
+        patch.setattr(WindowCutter, "finish", lambda *_, **__: 1 / 0)
+        bench.send(records[3:4])
+    assert "ZeroDivisionError" in caplog.text and not finals_in(bench.out(TOPICS.windows))
+    bench.send(records[4:5])
+    assert len(finals_in(bench.out(TOPICS.windows))) == 1
+    bench.send(records[5:])
+    assert finals_in(bench.out(TOPICS.windows)) == offline(office, records).windows
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zstandard
+from aiokafka.errors import CorruptRecordException
 from crc32c import crc32c
 from kafka.protocol.parser import KafkaProtocol
 from kafka.protocol.producer import ProduceRequest
@@ -19,6 +20,7 @@ from tests.support.dashboard import running_dashboard
 from tests.support.fleet import MONDAY, hours_of_counts
 from tests.support.kafka import fresh_cluster
 from tests.support.workers import messages, wait_until
+from wristflow.cluster.aiokafka_patches import FetchedBytes
 from wristflow.cluster.consumer import TopicReader
 from wristflow.cluster.record_batches import UnpackedBatches
 from wristflow.cluster.topics import ensure_topics
@@ -89,6 +91,21 @@ def test_pieces_hold_the_records_that_the_client_finds_in_the_whole(codec, posit
     pieces = list(UnpackedBatches(whole + whole[:-1], position))
     assert max(map(len, pieces)) < 500_000
     assert records(MemoryRecords(b"".join(pieces))) == records(MemoryRecords(whole))[position:]
+
+
+@pytest.mark.parametrize("codec", [0, 4], ids=["plain", "zstd"])
+def test_a_batch_with_a_changed_bit_is_not_read(codec):
+    builder = MemoryRecordsBuilder(2, codec, 2**20)
+    builder.append(1_000, b"key", b"value" * 100)
+    builder.close()
+    whole = bytes(builder.buffer())
+    fetched = FetchedBytes(whole + whole[:-2] + bytes([whole[-2] ^ 1, whole[-1]]))
+    fetched.read_from(0)
+    assert fetched.has_next()
+    assert [each.value for each in fetched.next_batch()] == [b"value" * 100]
+    assert fetched.has_next()
+    with pytest.raises(CorruptRecordException):
+        fetched.next_batch()
 
 
 def test_the_blocking_reader_hands_a_huge_batch_on_in_turns(cluster):

@@ -120,9 +120,7 @@ class Timers:
         return False
 
     def _emit_provisional(self, key: bytes, device: Device) -> None:
-        if device.state is not None and (
-            window := guarded(self._machine.provisional, device)
-        ):
+        if device.state is not None and (window := guarded(self._machine.provisional, device)):
             self._emit(key, [window])
 
 
