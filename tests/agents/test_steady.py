@@ -80,6 +80,7 @@ def outputs(office, records, sizes, at_ms):
             bench.restart()
     bench.read()
     finals = [each for each in bench.out(TOPICS.windows) if each.get("final", True)]
+    finals.sort(key=lambda each: each["device_id"])  # Only each device's own order is promised.
     return finals, bench.out(TOPICS.dead_letters), bench.progress.applied
 
 

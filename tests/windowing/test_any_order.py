@@ -199,8 +199,9 @@ def test_the_ledger_and_the_state_stop_growing():
     device, sizes = Device(HOURLY, settings={"revise_days": 2}), []
     for day in range(6):
         device.send(*records_of(day_of_counts(24, NINE + day * DAY), 30), timezone=ZONE)
-        sizes.append((len(device.state.shelf.entries), device.stored_bytes))
-    assert [entries for entries, _ in sizes] == [24, 48, 48, 48, 48, 48]
+        pages = len(device.state.shelf.entries) + len(device.state.order.ledger.at_hand)
+        sizes.append((pages, device.stored_bytes))
+    assert [pages for pages, _ in sizes] == [24, 48, 48, 48, 48, 48]
     assert max(size for _, size in sizes) < 1_500
 
 
