@@ -26,6 +26,7 @@ _CATCH_UP_PATIENCE_S = 3.0
 _JUNK_LOG_EVERY_S = 60.0
 _FIRST_SUM_S = 2.0
 _SUM_S = 0.25
+_MOST_BETWEEN_SUMS_S = 5.0
 
 
 class NotReady(WristflowError):
@@ -46,7 +47,7 @@ class DashboardService:
         self._store = store
         self._serving = asyncio.Event()
         self._junk_logged_at = float("-inf")
-        self._next_sum = 0.0
+        self._next_sum = self._last_sum = 0.0
         # A slow query then holds up neither the streams nor the health checks.
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="store")
 
@@ -77,7 +78,10 @@ class DashboardService:
         await self.run(lambda store: store.sum_days(budget_s, device_ids))
 
     async def apply(self, batch: FeedBatch) -> None:
+        began = time.monotonic()
         applied = await self.run(lambda store: store.apply(batch))
+        # Results go first: while saving them takes over half of the time, days are seldom summed.
+        self._next_sum += 2 * (time.monotonic() - began)
         if applied.first_junk and self.clock() - self._junk_logged_at > _JUNK_LOG_EVERY_S:
             self._junk_logged_at = self.clock()
             topic = applied.first_junk.replace("_", "-")
@@ -88,10 +92,11 @@ class DashboardService:
     async def tidy(self) -> None:
         """Between batches: sum stale days, for half of the time at most, and drop what is old."""
         began = time.monotonic()
-        if self.is_serving and began >= self._next_sum:
+        if self.is_serving and began >= min(self._next_sum, self._last_sum + _MOST_BETWEEN_SUMS_S):
             if await self.run(lambda store: store.expire() | store.sum_days(_SUM_S)):
                 self.hub.publish()
-            self._next_sum = 2 * time.monotonic() - began
+            self._last_sum = time.monotonic()
+            self._next_sum = 2 * self._last_sum - began
 
     async def note_position(self, share_read: float) -> None:
         """The broker has answered, and this much of what it held at the start has been read."""
