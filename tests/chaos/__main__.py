@@ -53,6 +53,7 @@ def main():
     multiprocessing.set_forkserver_preload(["tests.chaos.preloaded"])
     is_enough = threading.Event()
     signal.signal(signal.SIGUSR1, lambda *_: is_enough.set())
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the servers are stopped.
     began, survived, has_failed = time.monotonic(), Counter(), False
     settings = {"session_timeout_s": options.session_timeout_s, "model": options.model}
     with Rig(options.seed, nodes=3, each=2, **settings) as rig:

@@ -7,6 +7,7 @@ import json
 import socket
 from contextlib import asynccontextmanager, closing
 from functools import wraps
+from types import SimpleNamespace
 
 import pytest
 from aiohttp.test_utils import TestClient, TestServer
@@ -324,3 +325,23 @@ async def test_streams_past_the_limit_are_refused(monkeypatch):
     async with serving() as client:
         streams = [await client.get("/api/v1/events") for _ in range(3)]
         assert [stream.status for stream in streams] == [200, 200, 503]
+
+
+@pytest.mark.parametrize(("saving_s", "expected"), [(0.25, list(range(1, 11))), (0.75, [5, 10])])
+@in_a_loop
+async def test_days_are_summed_seldom_while_results_press(monkeypatch, saving_s, expected):
+    clock, summed_at, apply = SimpleNamespace(now=0), [], FedStore.apply
+
+    def slow_apply(store, batch):
+        clock.now += saving_s
+        return apply(store, batch)
+
+    async with serving() as client:
+        monkeypatch.setattr(service, "time", SimpleNamespace(monotonic=lambda: clock.now))
+        monkeypatch.setattr(FedStore, "apply", slow_apply)
+        monkeypatch.setattr(FedStore, "sum_days", lambda *_: bool(summed_at.append(clock.now)))
+        for second in range(1, 11):
+            await client.feed("predictions", prediction("w1", NINE))
+            clock.now = second
+            await client.service.tidy()
+    assert summed_at == expected
