@@ -114,6 +114,27 @@ def test_single_samples_that_are_displaced_by_64_places_are_all_used(spec, name)
 
 
 @pytest.mark.parametrize("spec", [SHORT, raw_spec()])
+@pytest.mark.parametrize("rows", [12, 25, 100])
+def test_packets_whose_stamps_are_off_by_a_sample_can_come_in_any_order(spec, rows):
+    random = np.random.default_rng(0)
+    packets = [
+        Regular(round(each.start + random.uniform(-0.03, 0.03), 3), 50.0, each.values)
+        for each in records_of(noisy(even(60, 50)), rows)
+    ]
+    places = random.permutation([*range(len(packets)), *range(20)])
+    device = Device(spec).send(*(packets[at] for at in places), timezone=ZONE)
+    assert device.standing() == in_order(spec, *packets)
+    assert device.outcomes == {"applied": len(packets), "duplicate": 20}
+
+
+def test_a_hole_at_the_start_of_the_open_window_can_be_filled_in_parts():
+    signal = noisy(even(600))
+    first, second, rest = cut_at(signal, [120, 9_000])
+    device = Device(HOURLY).send(rest, first, second, timezone=ZONE)
+    assert device.standing() == in_order(HOURLY, signal)
+
+
+@pytest.mark.parametrize("spec", [SHORT, raw_spec()])
 def test_records_whose_samples_interleave_are_merged(spec):
     signal, random = RAW_FORMS["times at 32 Hz"], np.random.default_rng(0)
     places = np.argsort(np.arange(4_800) + random.uniform(0, 100, 4_800))

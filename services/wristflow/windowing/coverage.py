@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from wristflow.signal.chunks import Chunk
+from wristflow.signal.steps import end_of
 from wristflow.windowing.shelf import Shelf, pack
 
 _RECENT, _KEPT_RECENT, _PAGE = 16, 4, 128
@@ -23,12 +25,21 @@ class DataSpan(NamedTuple):
     first_row: bytes = b""
     last_row: bytes = b""
 
+    @classmethod
+    def of(cls, chunk: Chunk) -> "DataSpan":
+        rows = chunk.values
+        return cls(chunk.start, end_of(chunk), rows[0].tobytes(), rows[-1].tobytes())
+
 
 class Gap(NamedTuple):
     start: float
     end: float
     row_before: bytes = b""
     row_after: bytes = b""
+
+    @classmethod
+    def between(cls, before: DataSpan, after: DataSpan) -> "Gap":
+        return cls(before.end, after.start, before.last_row, after.first_row)
 
 
 Spans = tuple[DataSpan, ...]
@@ -62,7 +73,7 @@ class Coverage(msgspec.Struct, array_like=True, gc=False):
         """Those that reach in between these times. The first and the last of all are endless."""
         spans = (_NO_START, *self.around(shelf, start, end), _NO_END)
         return [
-            Gap(before.end, after.start, before.last_row, after.first_row)
+            Gap.between(before, after)
             for before, after in pairwise(spans)
             if before.end < end and start < after.start
         ]

@@ -118,12 +118,12 @@ class Intake:
         return step, edge - edge % self._steps
 
     def uncut(self, order: Order, step: int, edge: int) -> Iterator[tuple[int, int]]:
-        """The windows that can be cut further, each with the step to stop at."""
+        """The windows that can be opened or cut further, each with the step to stop at."""
         ledger, steps = order.ledger, self._steps
         number = ledger.numbers.first_from(ledger.position // steps)
         while number is not None and (number * steps <= step or number * steps < edge):
             stop = min(max(step, edge), (number + 1) * steps)
-            if stop > ledger.position or stop == number * steps:
+            if stop > ledger.position or stop == ledger.position == number * steps:
                 yield number, stop
             number = ledger.numbers.first_from(number + 1)
 
@@ -277,9 +277,8 @@ class Intake:
             number = ledger.numbers.first_from(number + 1)
 
     def _cover(self, order: Order, shelf: Shelf, chunk: Chunk) -> float:
-        recent, rows = order.coverage.recent, chunk.values
-        span = DataSpan(chunk.start, end_of(chunk), rows[0].tobytes(), rows[-1].tobytes())
-        span = order.coverage.add(shelf, span, widest_gap_s(chunk))
+        recent = order.coverage.recent
+        span = order.coverage.add(shelf, DataSpan.of(chunk), widest_gap_s(chunk))
         if recent and span.start != recent[-1].start:
             order.horizon.note(*recent[-1][:2])
             order.horizon.note(*span[:2])

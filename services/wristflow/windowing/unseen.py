@@ -9,9 +9,10 @@ import numpy as np
 
 from wristflow.signal.chunks import MAX_JITTER_S, Chunk, Counts, Irregular, Regular
 from wristflow.signal.clock import RESOLUTION_S
-from wristflow.signal.steps import end_of, first_sample, unbroken_pieces
-from wristflow.signal.track import END
-from wristflow.windowing.coverage import Gap
+from wristflow.signal.resample import LAST_SAMPLE
+from wristflow.signal.steps import first_sample, unbroken_pieces
+from wristflow.signal.track import END, GRID
+from wristflow.windowing.coverage import DataSpan, Gap
 from wristflow.windowing.seams import Block
 
 _TINY_S = RESOLUTION_S / 2
@@ -63,19 +64,17 @@ def _clashes(chunk: Regular | Counts, repeated: int, hole: Gap) -> bool:
 
 def in_narrow_gaps(chunk: Regular | Irregular, block: Block, holes: list[Gap]) -> Iterator[Piece]:
     """Within unbroken data only a block can tell a sample that is new from one that was seen."""
-    edges = [(-math.inf, float(block.track[END]))]
-    edges += [(held.start, end_of(held)) for held in map(_as_fed, block.chunks)]
+    last_row = block.track[GRID + LAST_SAMPLE :][:3].tobytes()
+    spans = [DataSpan(-math.inf, float(block.track[END]), last_row=last_row)]
+    spans += [DataSpan.of(_as_fed(held)) for held in block.chunks]
     if isinstance(chunk, Regular):
-        for (_, start), (end, _) in pairwise(edges):
-            if -math.inf < start < end and not any(
-                h.start < (start + end) / 2 < h.end for h in holes
-            ):
-                first, stop = (_row_at(_as_fed(chunk), time) for time in (start, end))  # type: ignore[arg-type]
-                if first < stop:
-                    yield Piece(chunk.rows(first, stop), None)
+        for before, after in pairwise(spans):
+            gap, middle = Gap.between(before, after), (before.end + after.start) / 2
+            if -math.inf < gap.start < gap.end and not any(h.start < middle < h.end for h in holes):
+                yield from _in_narrow_gap(chunk, gap)
         return
     times = chunk.times
-    is_new = (times > edges[0][1] - _TINY_S) & (times < edges[-1][1] - _TINY_S)
+    is_new = (times > spans[0].end - _TINY_S) & (times < spans[-1].end - _TINY_S)
     for hole in holes:
         is_new &= (times < hole.start - _TINY_S) | (times >= hole.end - _TINY_S)
     for held in block.chunks:
@@ -86,6 +85,15 @@ def in_narrow_gaps(chunk: Regular | Irregular, block: Block, holes: list[Gap]) -
             is_new &= (times < held.start - _TINY_S) | (times >= held.end - _TINY_S)
     if is_new.any():
         yield Piece(Irregular(times[is_new], chunk.values[is_new], chunk.on_change), None)
+
+
+def _in_narrow_gap(chunk: Regular, gap: Gap) -> Iterator[Piece]:
+    """A gap that takes most of the chunk was left by its absence, as a hole is."""
+    first, stop = (_row_at(_as_fed(chunk), time) for time in (gap.start, gap.end))  # type: ignore[arg-type]
+    if 2 * (stop - first) > len(chunk.values):
+        yield from (Piece(piece.chunk, None) for piece in in_holes(chunk, [gap]))
+    elif first < stop:
+        yield Piece(chunk.rows(first, stop), None)
 
 
 def _as_fed(chunk: Regular | Irregular) -> Regular | Irregular:
