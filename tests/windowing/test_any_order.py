@@ -134,6 +134,19 @@ def test_a_hole_at_the_start_of_the_open_window_can_be_filled_in_parts():
     assert device.standing() == in_order(HOURLY, signal)
 
 
+def test_a_late_value_of_a_sender_of_changes_holds_until_the_next_one():
+    signal = keep(CHANGES, (np.arange(3_000) < 200) | (np.arange(3_000) >= 700))
+    first, late, *rest = cut_at(signal, [100, *range(200, 2_500, 3)])
+    device = Device(SHORT).send(first, *rest, late, timezone=ZONE)
+    assert device.standing() == in_order(SHORT, signal)
+
+
+def test_a_record_that_stops_just_short_of_a_windows_last_point_makes_no_sample_late():
+    signal = stamped(noisy(even(20, 50)))
+    signal.times[497] = NINE + 9.9497
+    assert in_order(raw_spec(), *cut_at(signal, [498])) == in_order(raw_spec(), signal)
+
+
 @pytest.mark.parametrize("spec", [SHORT, raw_spec()])
 def test_records_whose_samples_interleave_are_merged(spec):
     signal, random = RAW_FORMS["times at 32 Hz"], np.random.default_rng(0)

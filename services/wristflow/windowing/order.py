@@ -15,6 +15,7 @@ from wristflow.messages.fields import format_time
 from wristflow.signal.chunks import MAX_JITTER_S, MAX_STEP_S, Chunk, Counts, Irregular
 from wristflow.signal.clock import RESOLUTION_S
 from wristflow.signal.quality import OVERLAP
+from wristflow.signal.resample import SNAP_S
 from wristflow.signal.steps import Stepper, end_of, start_of, widest_gap_s
 from wristflow.signal.track import RAW
 from wristflow.windowing.coverage import Coverage, DataSpan
@@ -221,7 +222,8 @@ class Intake:
     def _timely(self, order: Order, piece: Piece, is_last: bool, verdict: Verdict) -> Chunk | None:
         """The part of a new piece that can still be used."""
         chunk = piece.chunk
-        if is_last and order.floor <= order.coverage.end + min(MAX_JITTER_S, self.stepper.step_s):
+        ahead_s = min(MAX_JITTER_S, self.stepper.step_s + SNAP_S)  # A window can end this early.
+        if is_last and order.floor <= order.coverage.end + ahead_s:
             return chunk
         self.raise_floor(order)
         timely = from_time(chunk, order.floor) if chunk.start < order.floor + 1 else chunk

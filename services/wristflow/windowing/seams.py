@@ -115,7 +115,8 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
         if not isinstance(piece, Samples):
             return [], [stepper.feed(start_track(), piece)]
         self._seal(shelf, self.live)
-        chain = self._take_chain(piece)
+        is_held = isinstance(piece, Irregular) and piece.on_change  # Until the hole ends.
+        chain = self._take_chain(piece.start, hole_end if is_held else piece.end)
         blocks = [shelf.load(b"s%d" % entry.serial, Block) for entry in chain]
         for entry in chain:
             shelf.put(b"s%d" % entry.serial, None)
@@ -153,16 +154,16 @@ class Seams(msgspec.Struct, array_like=True, gc=False):
         self.size -= self.entries[at].size
         self.entries = self.entries[:at] + self.entries[at + 1 :]
 
-    def _take_chain(self, piece: Samples) -> Sequence[Entry]:
-        """The blocks that follow each other from the piece's start until it is forgotten."""
+    def _take_chain(self, start: float, end: float) -> Sequence[Entry]:
+        """The blocks that follow each other from this start until this end is forgotten."""
         entries = self.entries
-        first = stop = bisect_right(entries, piece.start, key=attrgetter("end"))
-        if first < len(entries) and entries[first].after <= piece.start + MAX_JITTER_S:
+        first = stop = bisect_right(entries, start, key=attrgetter("end"))
+        if first < len(entries) and entries[first].after <= start + MAX_JITTER_S:
             stop += 1
             while (
                 stop < len(entries)
                 and entries[stop].after == entries[stop - 1].end
-                and entries[stop].after < piece.end + MEMORY_S
+                and entries[stop].after < end + MEMORY_S
             ):
                 stop += 1
         self.entries = entries[:first] + entries[stop:]
