@@ -263,7 +263,9 @@ def test_forget_leaves_no_trace_of_the_signal_and_the_device_may_start_anew(offi
     bench.send(hours_of_counts("a", 0, 2.5))
     bench.checkpoint()
     assert len(bench.table) == 4
-    bench.send([*hours_of_counts("a", 2.5, 3.5), control("a", "forget"), control("never", "forget")])
+    bench.send(
+        [*hours_of_counts("a", 2.5, 3.5), control("a", "forget"), control("never", "forget")]
+    )
     bench.checkpoint()
     assert {key: len(value) for key, value in bench.table.items() if key != PROGRESS_KEY} == {
         b"a": 26
