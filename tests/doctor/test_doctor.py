@@ -52,6 +52,22 @@ def test_a_working_installation_passes_until_its_workers_model_or_topic_change(c
     assert "deleted and recreated" in doctor(cluster)["failure model"]
 
 
+def test_with_no_model_named_it_asks_for_the_workers_and_advises_no_reset(cluster, workers):
+    worker = workers.start(cluster, "run", "--model", "office-paper")
+    produce(cluster, cluster.topics.samples, hours_of_counts("a", 0, 1))
+    final_predictions(cluster, 1)
+    worker.stop()
+    found = doctor(cluster)
+    assert list(found) == ["warning lag", "warning model"]
+    advice = found["warning model"].strip()
+    assert advice.startswith("pass the model that the workers run (`wristflow doctor --model FILE`")
+    assert "office-paper@" in advice and "--reset-state" not in advice
+    assert list(doctor(cluster, "--model", "office-paper")) == ["warning lag"]
+    assert "failure model" in doctor(cluster, "--model", "office")
+    recreate(cluster, cluster.topics.samples)
+    assert "deleted and recreated" in doctor(cluster)["failure model"]
+
+
 def test_harmful_settings_and_an_old_backlog_are_named(cluster):
     ensure_topics(cluster)
     with KafkaAdminClient(**cluster.client_settings()) as admin:

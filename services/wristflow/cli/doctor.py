@@ -20,7 +20,10 @@ _MARGIN = 19
 @with_cluster
 def doctor(
     cluster: Cluster,
-    model: Annotated[str, typer.Option(help="The model that the workers are to run.")] = "office",
+    model: Annotated[
+        str | None,
+        typer.Option(help="The model that the workers run, or are to run. Default: office."),
+    ] = None,
     role: Annotated[
         list[str] | None,
         typer.Option(help="Fail unless this user has the role's rights: windower, gateway, ..."),

@@ -37,7 +37,9 @@ _NOT_ALLOWED = (
 )
 
 
-def examine(cluster: Cluster, model: str, roles: Sequence[str]) -> Iterator[tuple[str, Finding]]:
+def examine(
+    cluster: Cluster, model: str | None, roles: Sequence[str]
+) -> Iterator[tuple[str, Finding]]:
     """Each finding, with the name of its check."""
     try:
         brokers = probe(cluster)
@@ -76,7 +78,7 @@ class _Installation:
         self._hidden = {each["name"] for each in found if each["error_code"] == denied}
 
     def checks(
-        self, model: str, roles: Sequence[str]
+        self, model: str | None, roles: Sequence[str]
     ) -> Iterator[tuple[str, Callable[[], Iterable[Finding]]]]:
         admin, cluster = self._admin, self._cluster
         yield "reach", self._reach
@@ -220,7 +222,7 @@ class _Installation:
                 return max(int(each.timestamp) for each in found.values())
         return 0
 
-    def _model(self, model: str) -> Iterator[Finding]:
+    def _model(self, model: str | None) -> Iterator[Finding]:
         changelog = self._cluster.topics.changelog
         if changelog in self._hidden:
             raise errors.TopicAuthorizationFailedError

@@ -61,15 +61,29 @@ def _age_of_backlog(admin: Any, nexts: dict[TopicPartition, int]) -> int:
     return 0
 
 
-def check_model(cluster: Cluster, name: str, partitions: int) -> Iterator[Finding]:
-    """A misfit raises the error with which a windower would stop."""
-    model, samples = load_model(name), cluster.source_samples
+def check_model(cluster: Cluster, name: str | None, partitions: int) -> Iterator[Finding]:
+    """A misfit raises the error with which a windower would stop.
+
+    With no name the default model is only a guess, so state made for another is no fault.
+    """
+    model, samples = load_model("office" if name is None else name), cluster.source_samples
     reading = asyncio.wait_for(stored_progress(cluster, partitions), _STATE_TIMEOUT_S)
     stored = [progress for progress in asyncio.run(reading) if progress]
     topic_id = topic_ids(cluster, [samples]).get(samples)
+    misfits = {each.model for each in stored if each.fingerprint != model.spec.fingerprint}
+    if misfits and name is None:
+        yield Finding(
+            "warning",
+            "pass the model that the workers run (`wristflow doctor --model FILE`): the stored "
+            f"state was made for {', '.join(sorted(misfits))}, and the default, {model.identity}, "
+            "reads other features",
+        )
     for progress in stored:
-        check_fits(progress, cluster, model)
+        if name is not None or progress.samples_from != cluster.samples_from:
+            check_fits(progress, cluster, model)
         check_same_topic(progress, samples, topic_id)
+    if misfits:
+        return
     if not stored:
         yield Finding("ok", f"{model.identity} loads, and no state is stored yet")
         return
