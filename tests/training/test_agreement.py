@@ -32,6 +32,12 @@ def test_a_hand_worked_day():
     assert "6 of office and 5 of not_office" in found.too_little
 
 
+def test_intervals_over_few_people_carry_a_note():
+    one = wearer("oonn", "oonn")
+    assert "2 people are too few" in agreement([one] * 2, CLASSES, HOUR).few_people
+    assert agreement([one] * 5, CLASSES, HOUR).few_people is None
+
+
 def test_one_class_alone_gives_no_score():
     found = agreement([wearer("o" * 30, "o" * 30)], CLASSES, HOUR)
     assert found.model.balanced_accuracy is None

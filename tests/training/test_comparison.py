@@ -38,8 +38,15 @@ def test_the_difference_is_the_first_models_score_less_the_seconds(corpus, conte
     assert report.results["against"].overall["balanced_accuracy"] == 1
     assert report.results["against"].model_lead == -0.5
     assert report.results["against"].model_lead_interval == (-0.5, -0.5)
-    assert "The other model is better on these people, but 3 are too few" in overview(report)
+    assert "The other model is better on these people.\n3 people are too few" in overview(report)
     assert "do not show which model is better" in overview(compare(right, right))
+
+
+def test_intervals_over_few_people_carry_a_note_with_no_other_model_too(corpus, content):
+    report = evaluate_model(corpus, Model(content))
+    assert overview(report).count("3 people are too few to speak for others") == 1
+    for people, is_noted in (1, False), (2, True), (4, True), (5, False):
+        assert ("too few" in overview(report.model_copy(update={"people": people}))) == is_noted
 
 
 def test_a_finished_model_is_scored_on_the_very_windows_of_a_recipes_folds(corpus, content):

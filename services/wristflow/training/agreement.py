@@ -11,7 +11,7 @@ import numpy as np
 from wristflow.arrays import IntArray
 from wristflow.features.clock import is_nine_to_six, local_time
 from wristflow.training.diary import Span, label_windows
-from wristflow.training.metrics import Answers, Interval, Scorecard, interval
+from wristflow.training.metrics import Answers, Interval, Scorecard, few_people_note, interval
 
 _DAY_S = 86_400
 _HOUR_S = 3_600
@@ -78,6 +78,8 @@ class Agreement:
     """`people`; or `days`, for one person."""
     too_little: str | None
     """A sentence to show in place of the scores."""
+    few_people: str | None
+    """A sentence to show beside the intervals."""
 
 
 def agreement(
@@ -114,6 +116,7 @@ def agreement(
         lead_interval=lead_interval,
         intervals_over="people" if len(parts) > 1 else "days",
         too_little=model.too_little(classes),
+        few_people=few_people_note(len(parts)),
     )
 
 

@@ -17,6 +17,9 @@ _LEAST_WINDOWS = 10
 
 Interval = tuple[float, float]
 
+_FEW_PEOPLE = 5
+"""Of fewer, all may score alike or favour one model by chance, which resampling cannot show."""
+
 
 @dataclass(frozen=True)
 class Answers:
@@ -174,6 +177,13 @@ class Scorecard:
         count = len(self.people)
         draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
         return draws.astype(np.float64)
+
+
+def few_people_note(people: int) -> str | None:
+    """The caveat for intervals over so many people, if they need one. One person gives none."""
+    if not 1 < people < _FEW_PEOPLE:
+        return None
+    return f"{people} people are too few to speak for others, so the intervals may be too narrow."
 
 
 def interval(resampled: FloatArray) -> Interval | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from wristflow.text import printable
-from wristflow.training.metrics import METRICS
+from wristflow.training.metrics import METRICS, few_people_note
 from wristflow.training.report import AGAINST, MODEL, NO_ZONE, RAW_WINDOW, RULE, Figures, Report
 
 _TITLES = {
@@ -14,8 +14,6 @@ _TITLES = {
     RULE: "nine to six",
 }
 _RIVALS = (AGAINST, RAW_WINDOW, RULE)
-_FEW_PEOPLE = 5
-"""Of fewer, all may favour one model by chance, and the interval then leaves out 0."""
 _HEADS = ("accuracy", "balanced", "TPR", "TNR", "AUC", "Brier", "ECE", "unknown")
 
 
@@ -63,7 +61,8 @@ def overview(report: Report) -> str:
     )
     heading = f"{report.windows:,} labelled windows of {people}; {report.protocol}"
     sides = [f"{_TITLES[name]}: {what}" for name, what in report.compared.items()]
-    return "\n".join([heading, *sides, "", _table(rows), "", *leads, *_verdict(report), counting])
+    notes = filter(None, [*leads, *_verdict(report), few_people_note(report.people), counting])
+    return "\n".join([heading, *sides, "", _table(rows), "", *notes])
 
 
 def _verdict(report: Report) -> list[str]:
@@ -74,8 +73,7 @@ def _verdict(report: Report) -> list[str]:
         return ["One person gives no interval, so this does not show which model is better."]
     if ends[0] <= 0 <= ends[1]:
         return ["The interval includes 0, so these people do not show which model is better."]
-    few = f", but {report.people} are too few to speak for others" * (report.people < _FEW_PEOPLE)
-    return [f"The {'model' if ends[0] > 0 else 'other model'} is better on these people{few}."]
+    return [f"The {'model' if ends[0] > 0 else 'other model'} is better on these people."]
 
 
 def in_full(report: Report) -> str:

@@ -80,7 +80,7 @@ const nothingYet = ({ diaries, model }, others) =>
     others,
   );
 
-function scores({ lead, lead_interval: interval, intervals_over: over }, sides) {
+function scores({ lead, lead_interval: interval, intervals_over: over, few_people: caveat }, sides) {
   const verdict =
     interval &&
     (interval[0] > 0
@@ -102,6 +102,7 @@ function scores({ lead, lead_interval: interval, intervals_over: over }, sides) 
       verdict && [h("strong", verdict), " "],
       "Balanced accuracy is the share of windows that are right, averaged over the classes: " +
         `1 is perfect, and of two classes a coin gets 0.5. The intervals are over ${over}.`,
+      caveat && [" ", h("strong", caveat)],
     ),
   ];
 }
