@@ -31,6 +31,8 @@ _IDS_EVERY_S = 10.0
 _ANSWER_TIMEOUT_S = 10.0
 _RETRY_S = 1.0
 _ASK_FOR_DIARIES_EVERY_S = 600.0
+_CREATION_S = 20.0
+"""A worker that is creating the topics gets this long to add that of the diaries."""
 
 
 class ResultFeed:
@@ -46,6 +48,8 @@ class ResultFeed:
         }
         self._sources: dict[str, ResultTopic] = self._needed | {topics.diaries: "diaries"}
         self._diaries_refused_until = 0.0
+        self._diaries_awaited_until = 0.0
+        self._has_warned_of_diaries = False
         self._read_to = Bookmark(0, {}, {})
         self._has_connected = False
         self._last_news = ""
@@ -187,6 +191,9 @@ class ResultFeed:
                     ends = await consumer.end_offsets(partitions) if partitions else {}
                 if any(ends[each] < offset for each, offset in self._read_to.offsets.items()):
                     return
+                if next_survey:  # Not at once: only a fetch shows that we may read a topic.
+                    self._tell_of_topics({each.topic for each in partitions})
+                    self._tell_if_diaries_came(partitions)
                 goal = goal or ends
                 next_survey = time.monotonic() + _SURVEY_EVERY_S
             if not partitions:
@@ -234,11 +241,23 @@ class ResultFeed:
             if missing
             else f"reading {self._cluster.prefix}.* at {self._cluster.brokers}"
         )
+        if missing:
+            self._diaries_awaited_until = time.monotonic() + _CREATION_S
+        if self._topics.diaries in found or time.monotonic() < self._diaries_awaited_until:
+            self._service.note_lacks([])
+            return
         lack = (
             f"Diaries are not followed: {self._topics.diaries} does not exist, or this user may "
             "not read it. Upgrade the workers, and grant the ACLs in docs/security.md."
         )
-        self._service.note_lacks([] if missing or self._topics.diaries in found else [lack])
+        self._service.note_lacks([lack])
+        self._has_warned_of_diaries = True
+
+    def _tell_if_diaries_came(self, partitions: list[TopicPartition]) -> None:
+        diaries = self._topics.diaries
+        if self._has_warned_of_diaries and any(each.topic == diaries for each in partitions):
+            self._has_warned_of_diaries = False
+            log.info("Diaries are followed now: %s can be read.", diaries)
 
     def _tell(self, news: str) -> None:
         if news != self._last_news:
