@@ -95,7 +95,7 @@ def test_one_device_is_found_among_ten_thousand(page, filled):
     expect(page.get_by_text("No device matches")).to_be_visible()
 
 
-def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_why(page, filled, office):
+def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_a_window(page, filled, office):
     page.goto(filled.url)
     expect(names(page)).to_have_count(50)
     page.keyboard.type("/ana")
@@ -114,6 +114,8 @@ def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_why(page, filled, off
     expect(page.get_by_role("heading", level=1)).to_have_text("sim-ana Simulated")
     monday = page.get_by_role("group", name="Mon 2 Feb 2026")
     expect(monday.locator(".amount")).to_have_text("4.8 h +17 min")
+    expect(page.get_by_role("list", name="Legend")).to_contain_text("after + is still provisional")
+    expect(page.locator("main")).not_to_contain_text("why")
     provisional = monday.get_by_role("link", name="15:00–16:00: Office, provisional")
     final = monday.get_by_role("link", name="09:00–10:00: Office. Probability of office: 83%")
     expect(provisional).to_have_css("background-image", re.compile("repeating"))
@@ -125,6 +127,7 @@ def test_the_keyboard_leads_from_the_fleet_to_a_day_and_to_why(page, filled, off
     expect(final).to_be_focused()
     page.keyboard.press("Enter")
     expect(page.get_by_text("Mon 2 Feb 2026, 09:00–10:00")).to_be_visible()
+    expect(page.get_by_role("heading", name="Movement in this window")).to_be_visible()
     expect(page.locator(".finding")).to_contain_text("nearest to a typical office window")
     for title, label in ("This window", "office"), ("Typical not office", "not_office"):
         shown, mean = page.get_by_role("region", name=title), office.metadata.typical[label]
@@ -162,6 +165,33 @@ def test_the_study_leads_from_a_warning_to_the_devices_movement_and_diary(page, 
     page.get_by_role("link", name="Accuracy").click()
     page.get_by_role("link", name="office@").click()
     expect(page.locator(".finding")).to_contain_text(re.compile("too little", re.IGNORECASE))
+
+
+def test_a_refusals_remedy_leads_to_its_detail(page, filled):
+    page.goto(f"{filled.url}#/study")
+    page.locator(".cause", has_text=REMEDIES["late"]).get_by_text("See the details").click()
+    expect(page.locator(".letters .detail")).to_have_text(MARKUP)
+
+
+def test_a_phone_shows_the_threshold_every_day_measure_and_the_note_on_few_people(page, topics):
+    hours = [(name, MONDAY + n * HOUR) for name in ("w1", "w2") for n in range(48)]
+    send(topics, "predictions", [prediction(*hour, timezone="Europe/Madrid") for hour in hours])
+    send(topics, "windows", [window(*hour, epochs=EPOCHS) for hour in hours])
+    for label, start in ("office", MONDAY), ("not_office", MONDAY + 24 * HOUR):
+        send(topics, "diaries", [diary(name, start, 24, label) for name in ("w1", "w2")])
+    page.set_viewport_size({"width": 360, "height": 800})
+    with running_dashboard(topics) as dashboard:
+        page.goto(dashboard.url)
+        expect(page.get_by_text("The model says office from")).to_be_visible()
+        page.goto(f"{dashboard.url}#/device?id=w1")
+        for name in "During office hours", "Outside office hours", "Worn":
+            expect(page.get_by_role("columnheader", name=name)).to_be_visible()
+        hidden_px = page.locator(".scrolling").evaluate_all(
+            "tables => tables.map(table => table.scrollWidth - table.clientWidth)"
+        )
+        assert set(hidden_px) == {0}
+        page.get_by_role("link", name="Accuracy").click()
+        expect(page.locator(".finding")).to_contain_text("2 people are too few")
 
 
 def test_a_diary_is_written_by_mouse_keyboard_and_touch(page, topics):

@@ -98,6 +98,8 @@ export const actogramLegend = (days, model) =>
     days.flatMap((day) => day.cells),
     days.some((day) => day.movement) && h("li", parts.swatch("ink"), "Movement each minute"),
     days.some((day) => day.diary.length) && h("li", parts.swatch("entry hue-0"), "Diary"),
+    days.some((day) => Object.keys(day.provisional_hours_expected).length) &&
+      h("li", "A time after + is still provisional"),
   );
 
 function cellOf(id, day, cell, model, isTabStop) {

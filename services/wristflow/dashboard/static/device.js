@@ -59,7 +59,7 @@ export async function devicePage({ id, until }, status) {
     parts.card(
       format.dateRange(days.at(-1).date, days[0].date),
       (length < 0.25 ? "Each quarter hour shows its commonest label. " : "") +
-        "Choose a window to see why it got its label. Drag over hours, or use Shift and the arrow keys, to write the diary.",
+        "Choose a window to see its movement. Drag over hours, or use Shift and the arrow keys, to write the diary.",
       h(
         ".buttons",
         diaryButton(),

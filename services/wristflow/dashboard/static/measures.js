@@ -15,8 +15,8 @@ export function dayMeasures(days, { model, inactive_below: low, mvpa_from: high 
     if (!model.focus) return words(label);
     return `${label === model.focus ? "During" : "Outside"} ${words(model.focus).toLowerCase()} hours`;
   };
-  const figures = (some) =>
-    classes.map((label) =>
+  const figures = (some, labels) =>
+    labels.map((label) =>
       Object.keys(MEASURES).map((measure, index) => {
         const values = some.filter(isMeasured).map((day) => minutes(day, label, measure));
         const mean = values.length ? count(Math.round(sum(values) / values.length)) : "–";
@@ -30,54 +30,50 @@ export function dayMeasures(days, { model, inactive_below: low, mvpa_from: high 
   };
   const valid = days.filter((day) => day.valid && (!classes.length || isMeasured(day)));
   const column = (name, more) => h("th", { scope: "col", ...more }, name);
-  const both = { rowspan: classes.length > 0 && 2 };
-  const table = h(
-    "table.figures",
-    h(
-      "thead",
+  const table = (labels, withWear) => {
+    const both = { rowspan: labels.length > 0 && 2 };
+    const cells = (some) => [withWear && wear(some), figures(some, labels)];
+    return h(
+      "table.figures",
       h(
-        "tr",
-        column("Day", both),
-        column("Worn", both),
-        hasSampled && column("Sampled", both),
-        classes.map((label) =>
-          column([heading(label), ", minutes"], { scope: "colgroup", colspan: 4, class: "first" }),
-        ),
-      ),
-      classes.length > 0 &&
+        "thead",
         h(
           "tr",
-          classes.map(() =>
-            Object.values(MEASURES).map((name, index) => column(name, { class: !index && "first" })),
+          column("Day", both),
+          withWear && [column("Worn", both), hasSampled && column("Sampled", both)],
+          labels.map((label) =>
+            column([heading(label), ", minutes"], { scope: "colgroup", colspan: 4, class: "first" }),
           ),
         ),
-    ),
-    h(
-      "tbody",
-      valid.length > 0 &&
-        h(
-          "tr.mean",
-          h("th", { scope: "row" }, `Mean of ${counted(valid.length, "valid day")}`),
-          wear(valid),
-          figures(valid),
-        ),
-      days.map((day) =>
-        h(
-          "tr",
-          { class: !day.valid && "quiet" },
+        labels.length > 0 &&
           h(
-            "th",
-            { scope: "row" },
-            shortDate(day.date),
-            !day.valid && [" ", parts.tag("Not valid", "simulated")],
-            day.warnings.map((code) => [" ", parts.tag(code, "open")]),
+            "tr",
+            labels.map(() =>
+              Object.values(MEASURES).map((name, index) => column(name, { class: !index && "first" })),
+            ),
           ),
-          wear([day]),
-          figures([day]),
+      ),
+      h(
+        "tbody",
+        valid.length > 0 &&
+          h("tr.mean", h("th", { scope: "row" }, `Mean of ${counted(valid.length, "valid day")}`), cells(valid)),
+        days.map((day) =>
+          h(
+            "tr",
+            { class: !day.valid && "quiet" },
+            h(
+              "th",
+              { scope: "row" },
+              shortDate(day.date),
+              !day.valid && [" ", parts.tag("Not valid", "simulated")],
+              withWear && day.warnings.map((code) => [" ", parts.tag(code, "open")]),
+            ),
+            cells([day]),
+          ),
         ),
       ),
-    ),
-  );
+    );
+  };
   const note = classes.length
     ? `Inactive is under ${count(low)} counts a minute, and includes sleep; a wrist cannot tell sitting from standing. ` +
       `Prolonged is the part of it in runs of 30 minutes or more. MVPA, moderate to vigorous activity, is from ${count(high)}. ` +
@@ -88,7 +84,13 @@ export function dayMeasures(days, { model, inactive_below: low, mvpa_from: high 
     "A valid day has 16 hours of wear." +
       (hasSampled ? " Sampled is the share of the day that samples really cover." : ""),
     null,
-    parts.scrolling("Day measures by day", table),
+    // The style sheet shows one of these two, by the width of the screen.
+    h(".side-by-side", parts.scrolling("Day measures by day", table(classes, true))),
+    h(
+      ".stacked",
+      classes.map((label) => parts.scrolling(`${heading(label)}, by day`, table([label], false))),
+      parts.scrolling("Wear by day", table([], true)),
+    ),
     h("p.aside", note),
   );
 }

@@ -115,7 +115,7 @@ function cause({ kind, code, remedy, count: devices, devices: listed }, now, mor
     ".cause",
     { "data-key": `${kind} ${code}` },
     h("h2", name, " ", parts.tag(count(devices), "open")),
-    h("p", remedy),
+    h("p", remedy, kind === "refusal" && [" ", h("a", { href: pageUrl("dead-letters") }, "See the details")]),
     h(
       "ul.names",
       listed.map(({ device_id: id, time }) =>

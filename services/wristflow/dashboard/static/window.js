@@ -1,4 +1,4 @@
-// One window: why it got its label, as its states and transitions beside each class's.
+// One window: its probabilities, and its states and transitions beside each class's.
 
 import { ask, deviceUrl, pageUrl, windowUrl } from "./api.js";
 import { h } from "./dom.js";
@@ -119,7 +119,7 @@ function pictures({ scrts, typical, model, prediction }) {
   );
   const unit = model.signal === "raw" ? "magnitude in g" : "counts per minute";
   return parts.card(
-    prediction.reason ? "What there is of it" : "Why this label",
+    prediction.reason ? "What there is of it" : "Movement in this window",
     `Each ${scrts.epoch_s} s of movement falls in one state by its ${unit}, from S1, the stillest, to S${scrts.weights.length}.`,
     null,
     h(
