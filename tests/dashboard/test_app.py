@@ -188,7 +188,26 @@ async def test_the_exports_hold_a_whole_long_history():
     assert windows[0]["local_start"] == "2025-12-01T00:00:00+01:00"
     assert (windows[0]["label"], windows[0]["probability"]) == ("office", "0.83")
     assert len({row["date"] for row in days}) == 70
-    assert [float(row["hours"]) for row in days] == [24] * 70
+    assert [float(row["hours"]) for row in days] == [0, 24] * 70
+
+
+@in_a_loop
+async def test_the_days_export_ends_in_expected_hours_even_of_a_class_with_no_label():
+    async with serving() as client:
+        await client.feed(
+            "predictions",
+            prediction("w1", NINE - 2 * HOUR, "not_worn"),
+            prediction("w1", NINE - HOUR, "not_office"),
+            prediction("w1", NINE, "not_office"),
+            prediction("w1", NINE + HOUR, "not_office", final=False, coverage=0.5),
+        )
+        rows = await client.table("days.csv", "w1")
+    assert list(rows[0])[-3:] == ["valid", "hours_expected", "provisional_hours_expected"]
+    assert [(row["label"], row["hours"], *list(row.values())[-3:]) for row in rows] == [
+        ("not_office", "2.0", "false", "1.8", "0.45"),
+        ("office", "0.0", "false", "0.2", "0.05"),
+        ("unknown", "1.0", "false", "", ""),
+    ]
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", '\t"é",\r\n=1'])
@@ -197,7 +216,7 @@ async def test_a_formula_stays_text_in_the_exports(name):
     async with serving() as client:
         await client.feed("predictions", prediction(name, NINE, name))
         for route in "predictions.csv", "days.csv":
-            [row] = await client.table(route, name)
+            row, *_ = await client.table(route, name)
             assert row["device_id"] == row["label"] == f"'{name}"
         [row] = await client.table("study.csv", name)
         assert (row["device_id"], row[f"'{name}_hours"]) == (f"'{name}", "1.0")
@@ -220,7 +239,7 @@ async def test_a_correction_reaches_the_stream_and_the_exports_and_an_outdated_o
         assert [(e["device_id"], e["correction"]) for e in events] == [("w1", 9), ("w2", 0)]
         [row] = await client.table("predictions.csv", "w1")
         assert list(row.values())[-3:] == ["9", "0.5", "bursts low_rate"]
-        [row] = await client.table("days.csv", "w1")
+        row, _ = await client.table("days.csv", "w1")
         assert (row["label"], row["light_minutes"], row["valid"]) == ("not_office", "60.0", "false")
         [row] = await client.table("study.csv", "w1")
         assert (row["office_hours"], row["office_hours_expected"]) == ("0.0", "0.1")

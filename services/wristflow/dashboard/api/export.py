@@ -36,7 +36,7 @@ _WINDOW_COLUMNS = (
 )
 _DAY_COLUMNS = (
     *("device_id", "date", "timezone", "label", "reason", "hours", "provisional_hours"),
-    *(*_MINUTES, "valid"),
+    *(*_MINUTES, "valid", "hours_expected", "provisional_hours_expected"),
 )
 
 
@@ -60,7 +60,7 @@ async def days_csv(service: DashboardService, query: DeviceQuery) -> AsyncIterat
         asked = DaysQuery(device_id=query.device_id, until=until, days=MAX_DAYS)
         page = await service.read(partial(device_days, query=asked))
         for day in page.days:
-            rows += [(query.device_id, day.date, day.timezone, *r, day.valid) for r in _totals(day)]
+            rows += [(query.device_id, day.date, day.timezone, *row) for row in _totals(day)]
         yield _lines(rows)
         rows, until = [], page.earlier
         if until is None:
@@ -126,13 +126,20 @@ def _window_row(result: Prediction) -> Sequence[object]:
 
 def _totals(day: DeviceDay) -> Iterable[Sequence[object]]:
     measures = day.model_extra or {}
-    for label in sorted(day.hours | day.provisional_hours):
-        final, provisional = day.hours.get(label, 0.0), day.provisional_hours.get(label, 0.0)
+    labelled = day.hours, day.provisional_hours
+    expected = day.hours_expected, day.provisional_hours_expected
+    # A class that labels no window of a day still has expected hours, which a total needs.
+    for label in sorted(set[str]().union(*labelled, *expected)):
         minutes = (measures.get(f"{label}_{name}") for name in _MINUTES)
-        yield label, None, round(final, 4), round(provisional, 4), *minutes
+        yield label, None, *_hours(label, labelled), *minutes, day.valid, *_hours(label, expected)
+    no_minutes = [None] * len(_MINUTES)
     for reason, hours in ("not_worn", day.not_worn_hours), ("low_coverage", day.low_coverage_hours):
         if hours:
-            yield UNKNOWN, reason, round(hours, 4), None, *[None] * len(_MINUTES)
+            yield UNKNOWN, reason, round(hours, 4), None, *no_minutes, day.valid, None, None
+
+
+def _hours(label: str, totals: Iterable[dict[str, float]]) -> list[float]:
+    return [round(by_label.get(label, 0.0), 4) for by_label in totals]
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> bytes:

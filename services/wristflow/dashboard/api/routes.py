@@ -140,7 +140,7 @@ CSV_ROUTES = [
     ),
     CsvRoute(
         f"{API}/days.csv",
-        "One device's hours by local day and label",
+        "One device's labelled and expected hours, by local day and class",
         *(queries.DeviceQuery, export.days_csv),
     ),
     CsvRoute(
