@@ -12,6 +12,7 @@ import pytest
 from prometheus_client import Counter, Gauge, Histogram
 
 from tests.support.needs import ROOT
+from tests.support.workers import wait_until
 from wristflow.agents import worker
 from wristflow.agents.drift import Drift
 from wristflow.agents.scorer import ScoringAgent
@@ -20,6 +21,17 @@ from wristflow.cluster.settings import Cluster
 from wristflow.runtime import agent, metrics
 from wristflow.runtime.logs import _Json, _Text
 from wristflow.runtime.tasks import without_stray_cancels
+
+
+def test_a_worker_says_that_it_compiles_while_it_does(office, absent_broker, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, worker.log.name)
+    monkeypatch.setattr(worker, "_LOADING_S", 0)
+    monkeypatch.setattr(
+        worker, "warm_up", lambda _: wait_until(lambda: "compiling" in caplog.text, "the line")
+    )
+    starting = worker.Worker(["windower"], Cluster(absent_broker), office, WorkerSettings())
+    asyncio.run(starting._warm_up())
+    assert caplog.text.count("compiling the signal code") == 1
 
 
 def test_health_fails_while_the_event_loop_is_blocked(office, absent_broker, monkeypatch):

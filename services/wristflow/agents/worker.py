@@ -38,6 +38,8 @@ BLOCKED_S = 60.0
 """`/healthz` fails when the event loop has not turned for this long."""
 
 _REPORT_S = 0.2
+_LOADING_S = 3.0
+"""Code that is compiled already loads within this."""
 
 
 class Worker:
@@ -80,8 +82,8 @@ class Worker:
     async def _work(self) -> None:
         partitions, ids = await self._wait_for_kafka()
         self._not_ready = "starting"
-        if "windower" in self._names:  # The first time takes long, and a signal must be heard.
-            await in_background(lambda: warm_up(self._model.spec))
+        if "windower" in self._names:
+            await self._warm_up()
         self._agents = [
             AGENTS[name](self._cluster, partitions, self._model, self._settings)
             for name in self._names
@@ -98,6 +100,15 @@ class Worker:
         await asyncio.gather(*(agent.start() for agent in self._agents))
         chores = (refuse_bad_entries, keep_erasing) if "windower" in self._names else ()
         await first_of(self._watch_topics(partitions, ids), *(run(self._cluster) for run in chores))
+
+    async def _warm_up(self) -> None:
+        """In the background: the first time takes long, and a signal must be heard."""
+        news = "compiling the signal code (a minute or so, unless an earlier start has done it)"
+        telling = asyncio.get_running_loop().call_later(_LOADING_S, log.info, news)
+        try:
+            await in_background(lambda: warm_up(self._model.spec))
+        finally:
+            telling.cancel()
 
     async def _watch_topics(self, partitions: int, known: dict[str, str]) -> None:
         while True:
