@@ -52,7 +52,8 @@ def mqtt(
     ] = SensorChoice.WATCH,
     timezone: Timezone = None,
     client_id: Annotated[
-        str | None, typer.Option(help="Names the session. Default: made of the prefix and topics.")
+        str | None,
+        typer.Option(help="Names the session. Default: made of the prefix, topics and sensor."),
     ] = None,
     mqtt_username: Annotated[str | None, _mqtt("The bridge's user at the broker.")] = None,
     mqtt_password: Annotated[

@@ -44,7 +44,11 @@ def _choices(
     ] = None,
     signal: Annotated[
         Literal["counts", "raw"] | None,
-        _flag("Default: raw for raw recordings and a window under 5 minutes."),
+        _flag(
+            "Default: the one that the method reads. If it reads both: raw for raw recordings "
+            "with a window under 5 minutes, or with no --window and labels under 30 minutes; "
+            "else counts."
+        ),
     ] = None,
     epoch: Annotated[
         int | None, _flag("Seconds of counts. Default: 60, or less in short windows.", min=1)
@@ -66,7 +70,9 @@ def _choices(
         str | None,
         _flag("freedson, freedson-vm3, troiano, trost-toddler, kmeans, or like 100,1952,5725."),
     ] = None,
-    states: Annotated[int | None, _flag("How many states k-means makes. Default: 8.")] = None,
+    states: Annotated[
+        int | None, _flag("How many states k-means makes. Default: 8; 6 for posture.")
+    ] = None,
     set_: Annotated[
         list[str] | None,
         _flag(
