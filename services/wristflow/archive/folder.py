@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -19,7 +18,7 @@ from wristflow.archive.repeats import new_parts
 from wristflow.errors import WristflowError
 from wristflow.recordings.formats.archive import SignalForm, read_archive_file, stated_device
 from wristflow.results.diaries import DiarySpan
-from wristflow.signal.chunks import Chunk, Irregular
+from wristflow.signal.chunks import Chunk, Irregular, sorted_by_time
 from wristflow.text import not_a_formula, printable
 
 LISTING = "recordings.csv"
@@ -135,12 +134,7 @@ class ArchiveFolder:
 
 def _sorted(chunks: list[Chunk]) -> list[Chunk]:
     timed = [chunk for chunk in chunks if isinstance(chunk, Irregular)]
-    if not timed:
-        return sorted(chunks, key=lambda chunk: chunk.start)
-    times = np.concatenate([chunk.times for chunk in timed])
-    values = np.concatenate([chunk.values for chunk in timed])
-    order = np.argsort(times, kind="stable")
-    return [Irregular(times[order], values[order], timed[0].on_change)]
+    return [sorted_by_time(timed)] if timed else sorted(chunks, key=lambda chunk: chunk.start)
 
 
 def _read(path: Path) -> list[Chunk]:

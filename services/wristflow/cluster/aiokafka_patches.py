@@ -14,7 +14,7 @@ from aiokafka.record.default_records import DefaultRecordBatch, _DefaultRecordBa
 from aiokafka.record.memory_records import MemoryRecords
 
 from wristflow.cluster.positions import Commit
-from wristflow.cluster.record_batches import TURN_BYTES, AnyText, UnpackedBatches, is_damaged
+from wristflow.cluster.record_batches import TURN_BYTES, LenientBytes, UnpackedBatches, is_damaged
 
 
 async def close_quietly(call: Coroutine[Any, Any, object], timeout_s: float = 2) -> None:
@@ -98,7 +98,7 @@ class FetchedBytes:
         if not self._is_lenient:
             return batch
         batch = _DefaultRecordBatchPy(data)
-        batch._buffer = AnyText(batch._buffer)
+        batch._buffer = LenientBytes(batch._buffer)
         return batch
 
 

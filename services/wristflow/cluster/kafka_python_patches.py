@@ -10,7 +10,7 @@ from kafka.consumer.fetcher import Fetcher
 from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatch
 
-from wristflow.cluster.record_batches import TURN_BYTES, AnyText, UnpackedBatches
+from wristflow.cluster.record_batches import TURN_BYTES, LenientBytes, UnpackedBatches
 
 
 class _LenientBatch(DefaultRecordBatch):  # type: ignore[misc]
@@ -20,7 +20,7 @@ class _LenientBatch(DefaultRecordBatch):  # type: ignore[misc]
         try:
             return super()._read_msg()
         except UnicodeDecodeError:
-            self._buffer = AnyText(self._buffer)
+            self._buffer = LenientBytes(self._buffer)
             return super()._read_msg()
 
 

@@ -179,12 +179,12 @@ _CODECS: dict[int, Callable[[bytes], Iterator[bytes]]] = {
 }
 
 
-class AnyText(bytearray):
+class LenientBytes(bytearray):
     """Under a client's reader, this lets it past a header whose name is not UTF-8."""
 
     def __getitem__(self, index):  # type: ignore[no-untyped-def]
         item = super().__getitem__(index)
-        return AnyText(item) if isinstance(index, slice) else item
+        return LenientBytes(item) if isinstance(index, slice) else item
 
     def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
         return super().decode(encoding, "replace")

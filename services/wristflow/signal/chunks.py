@@ -3,8 +3,11 @@
 Times are Unix seconds. `values` is finite, C-contiguous float64 with at least one row.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from wristflow.arrays import FloatArray, IntArray
 
@@ -92,6 +95,14 @@ class Counts:
 
 
 Chunk = Regular | Irregular | Counts
+
+
+def sorted_by_time(parts: Sequence[Irregular]) -> Irregular:
+    """The samples of all parts by time. Those that share a time keep their order."""
+    times = np.concatenate([part.times for part in parts])
+    values = np.concatenate([part.values for part in parts])
+    order = np.argsort(times, kind="stable")
+    return Irregular(times[order], values[order], parts[0].on_change)
 
 
 class EvenChunks(NamedTuple):

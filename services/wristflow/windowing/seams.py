@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from wristflow.arrays import FloatArray
-from wristflow.signal.chunks import MAX_JITTER_S, Chunk, Irregular, Regular
+from wristflow.signal.chunks import MAX_JITTER_S, Chunk, Irregular, Regular, sorted_by_time
 from wristflow.signal.clock import RESOLUTION_S
 from wristflow.signal.counts import MEMORY_S
 from wristflow.signal.steps import Run, Stepper, first_sample, unbroken_pieces, widest_gap_s
@@ -275,9 +275,6 @@ def join(group: Sequence[Samples]) -> Samples:
     first = group[0]
     if len(group) == 1:
         return first
-    values = np.concatenate([chunk.values for chunk in group])
     if isinstance(first, Regular):
-        return Regular(first.start, first.rate_hz, values)
-    times = np.concatenate([chunk.times for chunk in group if isinstance(chunk, Irregular)])
-    order = np.argsort(times, kind="stable")
-    return Irregular(times[order], values[order], first.on_change)
+        return Regular(first.start, first.rate_hz, np.concatenate([each.values for each in group]))
+    return sorted_by_time([chunk for chunk in group if isinstance(chunk, Irregular)])

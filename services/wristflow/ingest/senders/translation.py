@@ -10,7 +10,7 @@ from wristflow.errors import Reason, Refusal
 from wristflow.messages.limits import EARLIEST_TIME, MAX_CLOCK_LEAD_S
 from wristflow.messages.plausibility import MAX_PEAK_G, check_times
 from wristflow.messages.records import Record
-from wristflow.signal.chunks import Irregular
+from wristflow.signal.chunks import Irregular, sorted_by_time
 
 DECIMALS = 6
 """A millionth of a g is far below any sensor's noise, and takes half the digits of a float."""
@@ -38,8 +38,8 @@ class Translation:
 def in_time_order(times: FloatArray, values: FloatArray, on_change: bool = False) -> Irregular:
     """Sorted, with one copy of each sample. Those that share a time keep their order."""
     if not (times[1:] > times[:-1]).all():
-        order = np.argsort(times, kind="stable")
-        times, values = times[order], values[order]
+        ordered = sorted_by_time([Irregular(times, values)])
+        times, values = ordered.times, ordered.values
         if (times[1:] == times[:-1]).any():
             rows = np.column_stack((times, values))
             _, firsts = np.unique(rows.view(f"V{4 * rows.itemsize}"), return_index=True)

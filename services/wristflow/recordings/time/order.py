@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wristflow.arrays import FloatArray
 from wristflow.errors import WristflowError
-from wristflow.signal.chunks import Chunk, Irregular
+from wristflow.signal.chunks import Chunk, Irregular, sorted_by_time
 from wristflow.signal.clock import RESOLUTION_S
 
 Rows = tuple[FloatArray, NDArray[Any]]
@@ -212,9 +212,7 @@ def interleaved(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 def _merged(earlier: Irregular, later: Irregular) -> Irregular:
     at = np.searchsorted(earlier.times, later.times - RESOLUTION_S / 2)
     new = np.append(earlier.times, np.inf)[at] > later.times + RESOLUTION_S / 2
-    times, values = _join([(earlier.times, earlier.values), (later.times[new], later.values[new])])
-    order = np.argsort(times, kind="stable")
-    return Irregular(times[order], values[order], earlier.on_change)
+    return sorted_by_time([earlier, Irregular(later.times[new], later.values[new])])
 
 
 def without_repeats(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
