@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from wristflow.arrays import ByteArray, FloatArray, compiled
+from wristflow.arrays import FloatArray, compiled
+from wristflow.signal.triples import Triple, axes, triple
 
 COUNTS_HZ = 30
 NATIVE_RATES_HZ = frozenset(range(30, 101, 10))
@@ -85,79 +86,86 @@ def count_tenths(state: FloatArray, values: FloatArray, first: int, lfe: bool) -
     `first` numbers the first sample since 1970. Each whole tenth gives a row: the index in `values`
     of its last sample, and its counts on x, y and z.
     """
-    if len(values) and not state[_STARTED]:
+    if not len(values):
+        return np.empty((0, 4))
+    if not state[_STARTED]:
         _start_steady(state, values)
-    levels = _levels(state, values, lfe)
-    tenths = np.empty((len(values) // 3 + 1, 4))
-    filled, in_tenth, place = 0, int(state[_IN_TENTH]), first % 3
-    x_sum, y_sum, z_sum = int(state[_TENTH]), int(state[_TENTH + 1]), int(state[_TENTH + 2])
-    for row in range(len(values)):
-        if place == 0:
-            x_sum = y_sum = z_sum = in_tenth = 0
-        x_sum, y_sum, z_sum = x_sum + levels[row, 0], y_sum + levels[row, 1], z_sum + levels[row, 2]
-        in_tenth, place = in_tenth + 1, place + 1
-        if place == 3:
-            if in_tenth == 3:
-                tenths[filled, 0], tenths[filled, 1] = row, x_sum // 3
-                tenths[filled, 2], tenths[filled, 3] = y_sum // 3, z_sum // 3
-                filled += 1
-            x_sum = y_sum = z_sum = in_tenth = place = 0
-    state[_TENTH], state[_TENTH + 1], state[_TENTH + 2] = x_sum, y_sum, z_sum
-    state[_IN_TENTH] = in_tenth
-    return tenths[:filled]
+    # Zeros fill up the first tenth and the last. What the first had before is added to its start.
+    place, whole = first % 3, (first % 3 + len(values)) // 3
+    levels = np.zeros((whole + 1, 9))
+    flat = levels.reshape(levels.size)
+    _rectify(_filtered(state, values), lfe, flat[3 * place :])
+    had = int(state[_IN_TENTH]) if place else 0
+    for axis in range(3 if place else 0):
+        levels[0, axis] = state[_TENTH + axis]
+    tenths = np.empty((whole, 4))
+    for tenth in range(whole):
+        tenths[tenth, 0] = 3 * tenth + 2 - place
+        for axis in range(3):
+            tenths[tenth, 1 + axis] = np.floor(_sum_of(levels, tenth, axis) / 3)
+    for axis in range(3):
+        state[_TENTH + axis] = _sum_of(levels, whole, axis)
+    state[_IN_TENTH] = (place + len(values)) % 3 if whole else had + len(values)
+    return tenths if had == place else tenths[1:]
 
 
 @compiled
-def _levels(state: FloatArray, values: FloatArray, lfe: bool) -> ByteArray:
-    """Round, filter and rectify. Each has its own loop, so the first and last run as vectors."""
-    signal, levels = np.empty((len(values), 3)), np.empty((len(values), 3), np.uint8)
-    flat, flat_levels = signal.reshape(signal.size), levels.reshape(signal.size)
+def _sum_of(levels: FloatArray, tenth: int, axis: int) -> float:
+    return float(levels[tenth, axis] + levels[tenth, 3 + axis] + levels[tenth, 6 + axis])
+
+
+@compiled
+def _filtered(state: FloatArray, values: FloatArray) -> FloatArray:
+    """Rounded and band-passed, as x, y and z of one sample after another."""
+    signal = np.empty((len(values), 3))
+    flat = signal.reshape(signal.size)
     given = values.ravel() if values.shape[1] == 3 else values[:, :3].ravel()
     for index in range(len(flat)):
         flat[index] = np.rint(given[index] * 1000) / 1000
-    # The axes go side by side, since each step of one filter has to wait for the step before.
-    xs, ys, zs = _delays(state, 0), _delays(state, 1), _delays(state, 2)
+    delays = _delays(state)
     for row in range(len(signal)):
-        signal[row, 0], xs = _band_pass(signal[row, 0], xs)
-        signal[row, 1], ys = _band_pass(signal[row, 1], ys)
-        signal[row, 2], zs = _band_pass(signal[row, 2], zs)
-    for axis, delays in enumerate((xs, ys, zs)):
-        for tap in range(_ORDER):
-            state[_DELAYS + axis * _ORDER + tap] = delays[tap]
-    for index in range(len(flat)):
-        flat_levels[index] = _level(flat[index], lfe)
-    return levels
+        sample = triple(signal[row, 0], signal[row, 1], signal[row, 2])
+        sample, delays = _band_pass(sample, delays)
+        signal[row, 0], signal[row, 1], signal[row, 2] = axes(sample)
+    for tap, delay in enumerate(delays):
+        at = _DELAYS + tap
+        state[at], state[at + _ORDER], state[at + 2 * _ORDER] = axes(delay)
+    return flat
 
 
-_Delays = tuple[float, float, float, float, float, float, float]
-
-
-@compiled
-def _delays(state: FloatArray, axis: int) -> _Delays:
-    z = state[_DELAYS + axis * _ORDER :]
-    return z[0], z[1], z[2], z[3], z[4], z[5], z[6]
+_Delays = tuple[Triple, Triple, Triple, Triple, Triple, Triple, Triple]
 
 
 @compiled
-def _band_pass(x: float, z: _Delays) -> tuple[float, _Delays]:
+def _delays(state: FloatArray) -> _Delays:
+    def at(tap: int) -> Triple:
+        z = state[_DELAYS + tap :]
+        return triple(z[0], z[_ORDER], z[2 * _ORDER])
+
+    return at(0), at(1), at(2), at(3), at(4), at(5), at(6)
+
+
+@compiled
+def _band_pass(x: Triple, z: _Delays) -> tuple[Triple, _Delays]:
     b, a = NUMERATOR, DENOMINATOR
-    y = z[0] + b[0] * x
+    y = z[0] + x * b[0]
     return y, (
-        z[1] + b[1] * x - a[1] * y,
-        z[2] + b[2] * x - a[2] * y,
-        z[3] + b[3] * x - a[3] * y,
-        z[4] + b[4] * x - a[4] * y,
-        z[5] + b[5] * x - a[5] * y,
-        z[6] + b[6] * x - a[6] * y,
-        b[7] * x - a[7] * y,
+        z[1] + x * b[1] - y * a[1],
+        z[2] + x * b[2] - y * a[2],
+        z[3] + x * b[3] - y * a[3],
+        z[4] + x * b[4] - y * a[4],
+        z[5] + x * b[5] - y * a[5],
+        z[6] + x * b[6] - y * a[6],
+        x * b[7] - y * a[7],
     )
 
 
 @compiled
-def _level(filtered: float, lfe: bool) -> int:
-    level = int(min(abs(filtered * GAIN), 128.0))
-    below_threshold = max(level - 1, 0) if lfe else 0
-    return level if level >= 4 else below_threshold
+def _rectify(filtered: FloatArray, lfe: bool, levels: FloatArray) -> None:
+    for index in range(len(filtered)):
+        level = np.floor(min(abs(filtered[index] * GAIN), 128.0))
+        below_threshold = max(level - 1, 0.0) if lfe else 0.0
+        levels[index] = level if level >= 4 else below_threshold
 
 
 @compiled
