@@ -128,12 +128,12 @@ def _provisional(study: Study, minutes: int) -> FeatureTable:
         for first, values in grid_steps(study.spec, steps.source.open().chunks()):
             for step, value in enumerate(values, first):
                 if line.features is not None and step >= line.first_step + 60:
-                    cutter.finish(line, "w")
+                    cutter.finish([line], [{"device_id": "w"}])
                 if line.features is None:
                     cutter.open(line, step - step % 60)
                 cutter.take(line, step, value[np.newaxis])
                 if (row := row_at.get((step + 1 - minutes) * 60)) is not None:
-                    window = cutter.result(line, "w", final=False)
+                    [window] = cutter.results([line], [{"device_id": "w"}], final=False)
                     features[row], usable[row] = window.features, window.reason is None
     return replace(table, features=features, usable=usable)
 

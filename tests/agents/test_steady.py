@@ -11,7 +11,7 @@ from tests.agents.test_windower import NOW_MS, TOPICS, Bench
 from tests.support.fleet import MONDAY, control, offline
 from tests.support.signals import even
 from tests.support.workers import finals_in
-from wristflow.agents import windower
+from wristflow.agents import steady, windower
 from wristflow.messages.alike import form_of
 from wristflow.messages.binary import encode_binary
 from wristflow.messages.encode import encode_chunk
@@ -90,7 +90,7 @@ def test_steady_records_give_the_same_in_bulk_and_one_by_one(office, seed, is_ah
     random, start = np.random.default_rng(seed), MONDAY + 2_900
     records, sizes = fleet(random, start), random.integers(1, 30, 25).tolist()
     at_ms = round(start + 300) * 1_000 if is_ahead else NOW_MS
-    real, taken = windower.take_steady, []
+    real, taken = steady._take_at_once, []
 
     def counted(partition, records):
         left = real(partition, records)
@@ -98,12 +98,12 @@ def test_steady_records_give_the_same_in_bulk_and_one_by_one(office, seed, is_ah
         return left
 
     try:
-        windower.take_steady = counted
+        steady._take_at_once = counted
         in_bulk = outputs(office, records, sizes, at_ms)
-        windower.take_steady = lambda _, records: records
+        steady._take_at_once = lambda _, records: records
         assert in_bulk == outputs(office, records, sizes, at_ms)
     finally:
-        windower.take_steady = real
+        steady._take_at_once = real
     assert set(taken) == {b"a", b"b", b"json"}
 
 
@@ -142,6 +142,53 @@ def test_a_final_that_meets_a_bug_in_bulk_comes_with_the_next_record(office, mon
     assert len(finals_in(bench.out(TOPICS.windows))) == 1
     bench.send(records[5:])
     assert finals_in(bench.out(TOPICS.windows)) == offline(office, records).windows
+
+
+def test_a_bug_that_one_device_meets_holds_up_no_other_final(office, monkeypatch, caplog):
+    names, real = "abc", WindowCutter.finish
+    turns = [
+        [record(name, even(10, start=MONDAY + 3_560 + 10 * turn, seed=turn)) for name in names]
+        for turn in range(5)
+    ]
+
+    def finish(cutter, lines, fields):
+        windows = real(cutter, lines, fields)
+        return 1 / 0 if any(each.device_id == "b" for each in windows) else windows
+
+    bench, calm = Bench(office), Bench(office)
+    for turn, records in enumerate(turns):
+        calm.send(records)
+        with monkeypatch.context() as patch:
+            patch.setattr(WindowCutter, "finish", finish if turn == 3 else real)
+            bench.send(records)
+    finals = bench.out(TOPICS.windows)
+    assert [each["device_id"] for each in finals] == ["a", "c", "b"]
+    assert sorted(finals, key=lambda each: each["device_id"]) == calm.out(TOPICS.windows)
+    assert "ZeroDivisionError" in caplog.text
+
+
+@pytest.mark.parametrize("late", [1, 14])
+def test_a_window_ends_alike_in_bulk_with_a_hole_or_a_correction_due(office, monkeypatch, late):
+    """Record 1 is of the first hour. Record 14 lies within the grace of the second's end."""
+    starts = [3_570, 3_580, 3_590, *range(7_040, 7_230, 10)]
+    records = [record("a", even(10, start=MONDAY + at, seed=at)) for at in starts]
+    records.insert(12 if late == 1 else 20, records.pop(late))
+    sent = [*records, control("a", "close")]
+    in_bulk = outputs(office, sent, [1] * len(sent), NOW_MS)
+    monkeypatch.setattr(steady, "_take_at_once", lambda _, records: records)
+    assert in_bulk == outputs(office, sent, [1] * len(sent), NOW_MS)
+    assert any(each["correction"] for each in in_bulk[0]) == (late == 1)
+
+
+def test_one_devices_backlog_goes_back_to_a_lane_after_each_record_taken_singly(
+    office, monkeypatch
+):
+    records = [record("a", even(10, start=MONDAY + 10 * turn, seed=turn)) for turn in range(400)]
+    bench, real, singly = Bench(office), windower.take, []
+    monkeypatch.setattr(windower, "take", lambda *given: singly.append(real(*given)))
+    bench.send([*records, control("a", "close")])
+    assert finals_in(bench.out(TOPICS.windows)) == offline(office, records).windows
+    assert len(singly) < 20
 
 
 @pytest.mark.parametrize(

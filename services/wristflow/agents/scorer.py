@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from itertools import filterfalse
 
@@ -21,7 +21,7 @@ from wristflow.operations.forget import marked_in
 from wristflow.results.decoding import decode_window
 from wristflow.runtime import metrics
 from wristflow.runtime.agent import Agent
-from wristflow.runtime.batches import Batch, KafkaRecord
+from wristflow.runtime.batches import Batch, KafkaRecord, in_groups
 from wristflow.runtime.faust_patches import Fetch
 from wristflow.runtime.headers import ARRIVED, number_in
 from wristflow.runtime.outbox import Outbox
@@ -68,15 +68,18 @@ class ScoringAgent(Agent[ScoredPartition]):
         declare(self, cluster.topics.windows)
 
     def process(self, partition: ScoredPartition, batch: Batch) -> None:
-        accepted: list[tuple[KafkaRecord, Window | Forgotten]] = []
-        for record in filterfalse(partition.is_void, batch.records):
+        for records in in_groups(batch.records):
+            self._label(partition, records)
+
+    def _label(self, partition: ScoredPartition, records: Sequence[KafkaRecord]) -> None:
+        source, accepted = partition.source, list[tuple[KafkaRecord, Window | Forgotten]]()
+        for record in filterfalse(partition.is_void, records):
             try:
                 message = decode_window(record.value)
                 if isinstance(message, Window):
                     self.model.check(message)
             except Refusal as refusal:
-                where = batch.topic, batch.partition, record.offset
-                partition.outbox.refuse(refusal, record, where)
+                partition.outbox.refuse(refusal, record, (*source, record.offset))
             else:
                 accepted.append((record, message))
         windows = [message for _, message in accepted if isinstance(message, Window)]
@@ -86,9 +89,9 @@ class ScoringAgent(Agent[ScoredPartition]):
             key, arrived_ms = message.device_id.encode(), number_in(record.headers, ARRIVED)
             if isinstance(message, Forgotten):  # It stays behind the predictions that it withdraws.
                 headers = [(ARRIVED, b"%d" % arrived_ms)] if arrived_ms else []
-                partition.outbox.add(topic, batch.partition, key, message.encode(), headers)
+                partition.outbox.add(topic, source.partition, key, message.encode(), headers)
                 continue
-            partition.outbox.add(topic, batch.partition, key, next(predictions).encode(), ())
+            partition.outbox.add(topic, source.partition, key, next(predictions).encode(), ())
             if arrived_ms:
                 metrics.LATENCY.observe(max(0, now - arrived_ms / 1000))
 

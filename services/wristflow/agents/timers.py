@@ -14,10 +14,10 @@ from wristflow.agents.stored import Device, Progress
 from wristflow.errors import WristflowError
 from wristflow.messages.results import Window
 from wristflow.windowing.machine import Windower
-from wristflow.windowing.state import DeviceState
 
 log = logging.getLogger(__name__)
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 _SWEEP = 500
@@ -114,21 +114,20 @@ class Timers:
             del self._changed_since[key]
             device = devices.find(key)
             if device is not None and device.state is not None:
-                windows = guarded(self._machine.corrections, device) or []
+                windows = guarded(self._machine.corrections, device.state) or []
                 self._emit(key, windows)
                 emitted += len(windows)
         return False
 
     def _emit_provisional(self, key: bytes, device: Device) -> None:
-        if device.state is not None and (window := guarded(self._machine.provisional, device)):
+        if device.state and (window := guarded(self._machine.provisional, device.state)):
             self._emit(key, [window])
 
 
-def guarded(call: Callable[[DeviceState], T], device: Device) -> T | None:
+def guarded(call: Callable[[S], T], state: S) -> T | None:
     """A bug that one device meets must not stop the fleet. Its next final meets it again."""
-    assert device.state is not None
     try:
-        return call(device.state)
+        return call(state)
     except (WristflowError, MemoryError):
         raise
     except Exception:

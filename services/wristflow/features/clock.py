@@ -13,7 +13,6 @@ from wristflow.features.protocol import Context, Shape
 _SATURDAY = 5
 
 
-@lru_cache(maxsize=4_096)  # A fleet's devices ask about the same few windows and zones.
 def local_time(moment: int, timezone: str) -> datetime:
     return datetime.fromtimestamp(moment, ZoneInfo(timezone))
 
@@ -46,16 +45,20 @@ class ClockContext(Context):
         """The clock needs no signal."""
 
     def finish(self, state: FloatArray, window_start: int, timezone: str | None) -> FloatArray:
-        if timezone is None:
-            return np.zeros(len(self.columns))
-        local = local_time(window_start + self._half_window_s, timezone)
-        hour = local.hour + local.minute / 60
-        angle = math.tau * hour / 24
-        weekend = local.weekday() >= _SATURDAY
-        nine_to_six = is_nine_to_six(local)
-        return np.array([1.0, hour, math.sin(angle), math.cos(angle), weekend, nine_to_six])
+        return _columns(window_start + self._half_window_s, timezone).copy()
 
     def advance(
         self, state: FloatArray, window_start: int, timezone: str | None, usable: bool
     ) -> None:
         """The clock has no past."""
+
+
+@lru_cache(maxsize=4_096)  # A fleet's devices ask about the same few windows and zones.
+def _columns(moment: int, timezone: str | None) -> FloatArray:
+    if timezone is None:
+        return np.zeros(len(ClockContext.columns))
+    local = local_time(moment, timezone)
+    hour = local.hour + local.minute / 60
+    angle = math.tau * hour / 24
+    weekend = local.weekday() >= _SATURDAY
+    return np.array([1.0, hour, math.sin(angle), math.cos(angle), weekend, is_nine_to_six(local)])

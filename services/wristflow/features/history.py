@@ -7,6 +7,7 @@ change one, register a new context under a new name.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -136,6 +137,7 @@ def without_past(rows: FloatArray) -> FloatArray:
     return first
 
 
+@lru_cache(maxsize=4_096)
 def _offset_s(moment: int, timezone: str | None) -> float:
     """From UTC, or NaN with no zone."""
     offset = None if timezone is None else local_time(moment, timezone).utcoffset()

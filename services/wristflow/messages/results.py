@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
+import orjson
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
 
 from wristflow.results.standing import Rank
@@ -76,6 +77,10 @@ class Window(WindowResult):
         default=None,
         description="On a final of a counts model: each epoch's counts per minute, or null.",
     )
+
+    def encode(self) -> bytes:
+        # The same JSON in half the time, for it is nearly all floats.
+        return orjson.dumps(self, default=vars, option=orjson.OPT_UTC_Z)
 
 
 class Prediction(WindowResult):

@@ -37,6 +37,8 @@ HANDOVER_S = 5.0
 STUCK_S = 300.0
 _MAX_CHECKPOINT_S = 60.0
 _CHECKPOINT_SHARE = 0.05
+_BURST_S = 0.25
+"""A checkpoint that comes due this soon after a backlog was seen waits for one more turn."""
 
 P = TypeVar("P", bound=Partition)
 
@@ -80,7 +82,7 @@ class Agent(ABC, Generic[P]):
         self._is_assigned = self._is_stopping = False
         self._in_hand: Fetch | None = None
         self._hands_free = asyncio.Event()
-        self._moved_at = time.monotonic()
+        self._moved_at, self._behind_at = time.monotonic(), float("-inf")
         self._records = metrics.RECORDS.labels(self.name)
         self._declare_metrics()
 
@@ -132,6 +134,8 @@ class Agent(ABC, Generic[P]):
                 if batch.topic == partition.source.topic:
                     self._records.inc(len(batch.records))
                 self._moved_at = time.monotonic()
+                if batch.end < batch.log_end:
+                    self._behind_at = self._moved_at
                 await asyncio.sleep(0)
 
     async def positions(self) -> Positions:
@@ -247,7 +251,9 @@ class Agent(ABC, Generic[P]):
         # The partitions take turns, so that their checkpoints do not all fall together.
         wait_s = self._checkpoint_s * (partition.source.partition + 1) / self.partitions
         while True:
-            await set_or_timeout(partition.checkpoint_now, wait_s)
+            is_urgent = await set_or_timeout(partition.checkpoint_now, wait_s)
+            if not is_urgent and time.monotonic() - self._behind_at < _BURST_S:
+                await set_or_timeout(partition.checkpoint_now, self._checkpoint_s)  # Results first.
             wait_s = self._checkpoint_s
             if partition.is_durable:
                 continue

@@ -1,8 +1,10 @@
 """Records as the agents get them: many at a time, and undecoded."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
+
+T = TypeVar("T")
 
 Headers = Sequence[tuple[str, bytes | None]]
 
@@ -33,3 +35,8 @@ class Batch:
     records: Sequence[KafkaRecord]
     log_end: int
     """Where the log ended when they were fetched."""
+
+
+def in_groups(items: Sequence[T], size: int = 32) -> Iterator[Sequence[T]]:
+    """Enough windows to share each step's cost, and few enough to stay in the processor's cache."""
+    return (items[first : first + size] for first in range(0, len(items), size))

@@ -23,12 +23,14 @@ async def first_of(*calls: Coroutine[Any, Any, object]) -> None:
             task.cancel()
 
 
-async def set_or_timeout(event: asyncio.Event, timeout_s: float) -> None:
-    """Wait for the event or the time, whichever is first, and clear the event."""
+async def set_or_timeout(event: asyncio.Event, timeout_s: float) -> bool:
+    """Wait for the event or the time, whichever is first. Clears the event, and says if it came."""
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             await event.wait()
+    was_set = event.is_set()
     event.clear()
+    return was_set
 
 
 @contextlib.contextmanager

@@ -224,7 +224,8 @@ class Stepper:
 
     def epochs_of(self, sums: FloatArray) -> list[float | None]:
         """Counts per minute, to a tenth. None where there is too little data."""
-        counts, is_whole = _in_tenths(_magnitudes(sums, self.per_step // 3, 60 / self.step_s))
+        counts = np.empty(len(sums))
+        is_whole = _in_tenths(sums, self.per_step // 3, 60 / self.step_s, counts)
         listed = counts.tolist()
         return listed if is_whole else [None if math.isnan(each) else each for each in listed]
 
@@ -290,13 +291,13 @@ def _magnitudes(sums: FloatArray, tenths: int, scale: float) -> FloatArray:
 
 
 @compiled
-def _in_tenths(values: FloatArray) -> tuple[FloatArray, bool]:
-    """The first column, rounded, and whether it has no NaN."""
-    rounded, is_whole = np.empty(len(values)), True
-    for row in range(len(values)):
-        rounded[row] = np.rint(values[row, 0] * 10) / 10
+def _in_tenths(sums: FloatArray, tenths: int, scale: float, rounded: FloatArray) -> bool:
+    """Round the magnitudes, and say whether none is NaN."""
+    magnitudes, is_whole = _magnitudes(sums, tenths, scale), True
+    for row in range(len(sums)):
+        rounded[row] = np.rint(magnitudes[row, 0] * 10) / 10
         is_whole &= not math.isnan(rounded[row])
-    return rounded, is_whole
+    return is_whole
 
 
 @compiled

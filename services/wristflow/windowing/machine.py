@@ -6,7 +6,7 @@ open window's features. When sums change behind it, it goes back and cuts those 
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -20,12 +20,12 @@ from wristflow.signal.steps import present_runs
 from wristflow.signal.wear import ends_otherwise, was_still_throughout
 from wristflow.windowing.defaults import DEFAULT_PROVISIONAL_EVERY_S
 from wristflow.windowing.ledger import NEVER, Page
-from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Verdict
+from wristflow.windowing.order import DEFAULT_GRACE_S, DEFAULT_REVISE_DAYS, Intake, Order, Verdict
 from wristflow.windowing.plain import PlainIntake, follows
 from wristflow.windowing.shelf import Shelf, from_msgpack, to_msgpack
 from wristflow.windowing.state import DeviceState, all_or_nothing
 from wristflow.windowing.sweeping import sweep
-from wristflow.windowing.windows import Timeline, WindowCutter, stepper_for
+from wristflow.windowing.windows import Fields, Timeline, WindowCutter, stepper_for
 
 RAW_LEDGER_BYTES = 8 * 1024 * 1024
 """What a device's windows of raw signal may take. Only those that can still change are kept."""
@@ -37,6 +37,15 @@ class Step(NamedTuple):
     windows: Sequence[Window]
     outcome: Literal["applied", "duplicate", "refused"]
     refusal: Refusal | None = None
+
+
+class _Cut(NamedTuple):
+    """A window that has been cut to its end."""
+
+    state: DeviceState
+    line: Timeline
+    number: int
+    page: Page
 
 
 _APPLIED = Step((), "applied")
@@ -94,7 +103,8 @@ class Windower:
             step = self._apply_any(state, chunk, timezone, stamp)
         if form is not None and is_steady and step.outcome == "applied":
             due = -NEVER if state.provisional_due else state.provisional_step
-            state.lane = self.plain.open_lane(state.order, form, timezone, due * self.spec.step_s)
+            until = self._lane_until(state.order, due)
+            state.lane = self.plain.open_lane(state.order, form, timezone, until)
         return step
 
     def _apply_any(
@@ -109,12 +119,27 @@ class Windower:
             return Step(finals, "applied", verdict.late)
         return Step(finals, "refused" if verdict.late else "duplicate", verdict.late)
 
-    def end_window(self, state: DeviceState) -> list[Window]:
-        """What `apply` gives for a chunk that ended the window, if a lane has taken that chunk."""
-        self._close_lane(state)
-        with all_or_nothing(state):
-            self._note_changes(state, state.order.ledger.changes, 0)
-            return self._follow(state, state.order.coverage.end, NEVER)
+    def end_windows(self, states: Sequence[DeviceState]) -> list[Window]:
+        """The final of each device whose lane has taken the last chunk of its window.
+
+        Each step is done for all before the next, which keeps its code in the processor's cache
+        and so takes half the time.
+        """
+        for state in states:
+            self._close_lane(state)
+        with all_or_nothing(*states):
+            cuts = []
+            for state in states:
+                line, ledger = state.timeline, state.order.ledger
+                number = ledger.position // self._steps
+                page, stop = ledger.at_hand[number], (number + 1) * self._steps
+                self._cut(line, page, ledger.position, stop)
+                ledger.position, state.provisional_due = stop, False
+                cuts.append(_Cut(state, line, number, page))
+            finals = self._finish(cuts, 0)
+            for state, final in zip(states, finals, strict=True):
+                self._settle(state, [final], NEVER)
+        return finals
 
     def close(self, state: DeviceState, stamp: int = 0) -> list[Window]:
         """End the recording: wait for no hole, and make every window final."""
@@ -155,9 +180,7 @@ class Windower:
         page = state.order.ledger.read(state.shelf, number)
         line = state.timeline
         line = msgspec.structs.replace(line, timezone=page.timezone or line.timezone)
-        return self._cutter.result(
-            line, state.device_id, False, **self._quality(state, number, page)
-        )
+        return self._cutter.results([line], [self._fields(state, number, page)], final=False)[0]
 
     def warm_up(self) -> None:
         """Load or compile every loop now, so that the first records do not wait for it."""
@@ -168,6 +191,14 @@ class Windower:
         self.apply(state, Counts(4 * step_s, 1, np.zeros((2, 1))))
         self.close(state)
         self.plain.warm_up()
+
+    def _lane_until(self, order: Order, due_step: int) -> float:
+        """A lane may end its window, unless a correction or a hole has to be seen to first."""
+        stop = (order.ledger.position // self._steps + 1) * self._steps
+        if due_step < stop:
+            return due_step * self.spec.step_s
+        is_simple = not order.ledger.changed and self.intake.waits_for_no_hole(order, stop)
+        return math.inf if is_simple else order.plain_until
 
     def _close_lane(self, state: DeviceState) -> None:
         if state.lane is not None:
@@ -212,7 +243,7 @@ class Windower:
                 state.provisional_due or line.steps // every > marks
             )
             if is_final:
-                finals.append(self._finish(state, line, number, page, 0))
+                finals += self._finish([_Cut(state, line, number, page)], 0)
                 if self._is_raw:
                     state.unswept = state.unswept.adding(number)
             elif self.intake.layout.is_partial:
@@ -231,21 +262,20 @@ class Windower:
             for step, run in present_runs(first, values):
                 self._cutter.take(line, step, run)
 
-    def _finish(
-        self, state: DeviceState, line: Timeline, number: int, page: Page, correction: int
-    ) -> Window:
-        line.timezone = page.timezone or line.timezone
-        fields = self._quality(state, number, page)
-        if not self._is_raw:
-            fields["epochs"] = self.stepper.epochs_of(page.sums)
-        return self._cutter.finish(line, state.device_id, correction=correction, **fields)
+    def _finish(self, cuts: Sequence[_Cut], correction: int) -> list[Window]:
+        fields = [self._fields(state, number, page) for state, _, number, page in cuts]
+        for (_, line, _, page), more in zip(cuts, fields, strict=True):
+            line.timezone, more["correction"] = page.timezone or line.timezone, correction
+            if not self._is_raw:
+                more["epochs"] = self.stepper.epochs_of(page.sums)
+        return self._cutter.finish([cut.line for cut in cuts], fields)
 
-    def _quality(self, state: DeviceState, number: int, page: Page) -> dict[str, Any]:
+    def _fields(self, state: DeviceState, number: int, page: Page) -> Fields:
         if number == state.upgraded_in:
-            return {}
+            return {"device_id": state.device_id}
         window_s = self.spec.window_s
         sampled, warnings = assess(page.quality, self.stepper.hz, number * window_s, window_s)
-        return {"sampled": sampled, "warnings": warnings}
+        return {"device_id": state.device_id, "sampled": sampled, "warnings": warnings}
 
     # Out of order
 
@@ -265,7 +295,7 @@ class Windower:
                 self._cut(line, page, start, min(start + self._steps, ledger.position))
                 if start + self._steps > ledger.position:
                     break
-                finals.append(self._finish(state, line, number, page, state.correction))
+                finals += self._finish([_Cut(state, line, number, page)], state.correction)
                 following = ledger.numbers.first_from(number + 1)
                 if not self._carries_on(state, line, following):
                     line = state.timeline

@@ -118,6 +118,12 @@ class Intake:
             step = min(step, stepper.step_at(past))
         return step, edge - edge % self._steps
 
+    def waits_for_no_hole(self, order: Order, step: int) -> bool:
+        """Whether unbroken data up to this step will be `ready` to be cut as far."""
+        recent, reach = order.coverage.recent, step * self.stepper.step_s - MAX_JITTER_S
+        is_unbroken = len(recent) == 1 and not order.coverage.pages
+        return is_unbroken or recent[-1].start < reach - self._grace_s
+
     def uncut(self, order: Order, step: int, edge: int) -> Iterator[tuple[int, int]]:
         """The windows that can be opened or cut further, each with the step to stop at."""
         ledger, steps = order.ledger, self._steps

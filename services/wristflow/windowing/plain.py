@@ -80,7 +80,6 @@ class PlainIntake:
             return None
         if not stepper.is_native(track) or (found := form()) is None:
             return None
-        until = until if until < self._window_end(order) else math.inf  # Then a final is due.
         array = lanes.start_lane(track, stepper.kind, end, until, step)
         return Lane(found, timezone, array.tobytes())
 

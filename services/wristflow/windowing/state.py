@@ -39,15 +39,18 @@ class DeviceState(msgspec.Struct, array_like=True, gc=False):
 
 
 @contextmanager
-def all_or_nothing(state: DeviceState) -> Iterator[None]:
-    before = msgspec.structs.astuple(state)
-    state.timeline, state.order = state.timeline.copy(), state.order.copy()
-    draft = state.shelf = Draft(state.shelf)
+def all_or_nothing(*states: DeviceState) -> Iterator[None]:
+    befores = [msgspec.structs.astuple(state) for state in states]
+    drafts = [Draft(state.shelf) for state in states]
+    for state, draft in zip(states, drafts, strict=True):
+        state.timeline, state.order, state.shelf = state.timeline.copy(), state.order.copy(), draft
     try:
         yield
     except BaseException:
-        for name, value in zip(state.__struct_fields__, before, strict=True):
-            setattr(state, name, value)
+        for state, before in zip(states, befores, strict=True):
+            for name, value in zip(state.__struct_fields__, before, strict=True):
+                setattr(state, name, value)
         raise
-    draft.commit()
-    state.shelf = draft.base
+    for state, draft in zip(states, drafts, strict=True):
+        draft.commit()
+        state.shelf = draft.base

@@ -1,7 +1,8 @@
 """Steps to tumbling windows: each one's features, coverage and wear."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -26,6 +27,14 @@ _TENTHS = Stepper(COUNTS, COUNTS_HZ, 3)
 """A model of raw signal has its wear judged on counts that are made for that alone."""
 
 _NO_TRACK = np.empty(0)
+
+Fields = dict[str, Any]
+"""Of a window's message."""
+
+
+@lru_cache(maxsize=256)  # A fleet's windows start at the same few moments.
+def _moment(seconds: int) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 class Timeline(msgspec.Struct, array_like=True, gc=False):
@@ -93,40 +102,49 @@ class WindowCutter:
         line.steps += len(values)
         line.next_step = step + len(values)
 
-    def finish(self, line: Timeline, device_id: str, **fields: Any) -> Window:
-        """Make the open window final."""
-        window = self.result(line, device_id, final=True, **fields)
-        for context, state in zip(self._contexts, line.contexts, strict=True):
-            context.advance(state, self.start_s(line), line.timezone, window.reason is None)
-        line.features, line.wear_track = None, _NO_TRACK
-        line.next_step = line.first_step + self._length
-        return window
+    def finish(self, lines: Sequence[Timeline], fields: Sequence[Fields]) -> list[Window]:
+        """Make the open windows final."""
+        windows = self.results(lines, fields, final=True)
+        for line, window in zip(lines, windows, strict=True):
+            for context, state in zip(self._contexts, line.contexts, strict=True):
+                context.advance(state, self._start_s(line), line.timezone, window.reason is None)
+            line.features, line.wear_track = None, _NO_TRACK
+            line.next_step = line.first_step + self._length
+        return windows
 
-    def start_s(self, line: Timeline) -> int:
+    def results(
+        self, lines: Sequence[Timeline], fields: Sequence[Fields], final: bool
+    ) -> list[Window]:
+        """The open windows as they stand. Each has its `fields`, the device's id among them."""
+        method, starts = self._method, [self._start_s(line) for line in lines]
+        own = [method.finish(line.features) for line in lines]  # type: ignore[arg-type]
+        features = [each.tolist() for each in own]
+        for index, context in enumerate(self._contexts):
+            for row, line, start in zip(features, lines, starts, strict=True):
+                row += context.finish(line.contexts[index], start, line.timezone).tolist()
+        described = [method.describe(each) for each in own]
+        reasons = [self._reason(line, final) for line in lines]
+        return [
+            Window(
+                window_start=_moment(start),
+                window_end=_moment(start + self._spec.window_s),
+                timezone=line.timezone,
+                final=final,
+                revision=line.steps,
+                coverage=line.steps / self._length,
+                reason=reason,
+                fingerprint=self._spec.fingerprint,
+                features=row,
+                **description,
+                **more,
+            )
+            for line, start, reason, row, description, more in zip(
+                lines, starts, reasons, features, described, fields, strict=True
+            )
+        ]
+
+    def _start_s(self, line: Timeline) -> int:
         return round(line.first_step * self._step_s)
-
-    def result(self, line: Timeline, device_id: str, final: bool, **fields: Any) -> Window:
-        """The open window as it stands."""
-        assert line.features is not None
-        start = self.start_s(line)
-        own = self._method.finish(line.features)
-        features = own.tolist()
-        for context, state in zip(self._contexts, line.contexts, strict=True):
-            features += context.finish(state, start, line.timezone).tolist()
-        return Window(
-            device_id=device_id,
-            window_start=datetime.fromtimestamp(start, UTC),
-            window_end=datetime.fromtimestamp(start + self._spec.window_s, UTC),
-            timezone=line.timezone,
-            final=final,
-            revision=line.steps,
-            coverage=line.steps / self._length,
-            reason=self._reason(line, final),
-            fingerprint=self._spec.fingerprint,
-            features=features,
-            **self._method.describe(own),
-            **fields,
-        )
 
     def _reason(self, line: Timeline, final: bool) -> UnknownReason | None:
         if line.steps < (self._length / 2 if final else self._enough_so_far):
@@ -166,7 +184,7 @@ def cut_windows(
     def finish() -> Window:
         if callable(timezone):
             line.timezone = timezone((line.next_step - 1) * spec.step_s) or line.timezone
-        return cutter.finish(line, device_id)
+        return cutter.finish([line], [{"device_id": device_id}])[0]
 
     for step, values in steps:
         while len(values):
