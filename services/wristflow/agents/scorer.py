@@ -79,7 +79,8 @@ class ScoringAgent(Agent[ScoredPartition]):
                 if isinstance(message, Window):
                     self.model.check(message)
             except Refusal as refusal:
-                partition.outbox.refuse(refusal, record, (*source, record.offset))
+                where = source.topic, source.partition, record.offset
+                partition.outbox.refuse(refusal, record, where)
             else:
                 accepted.append((record, message))
         windows = [message for _, message in accepted if isinstance(message, Window)]

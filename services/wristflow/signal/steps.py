@@ -7,6 +7,7 @@ away again, and become the step's values only when a window is cut.
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -226,7 +227,7 @@ class Stepper:
         """Counts per minute, to a tenth. None where there is too little data."""
         counts = np.empty(len(sums))
         is_whole = _in_tenths(sums, self.per_step // 3, 60 / self.step_s, counts)
-        listed = counts.tolist()
+        listed: list[Any] = counts.tolist()
         return listed if is_whole else [None if math.isnan(each) else each for each in listed]
 
 

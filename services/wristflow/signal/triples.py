@@ -9,8 +9,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, Self
 
 from llvmlite import ir
-from numba import float64, types
-from numba.core import cgutils
+from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)  # Processors have no vectors of three.
@@ -38,7 +37,7 @@ def _vector_of(builder: Any, numbers: Any) -> Any:
 
 
 def _triple(_: Any, x: Any, y: Any, z: Any) -> Any:
-    return _TRIPLE(float64, float64, float64), lambda _, builder, __, xyz: _vector_of(builder, xyz)
+    return _TRIPLE(*[types.float64] * 3), lambda _, builder, __, xyz: _vector_of(builder, xyz)
 
 
 def _axes(_: Any, given: Any) -> Any:
@@ -46,7 +45,7 @@ def _axes(_: Any, given: Any) -> Any:
         places = map(cgutils.int32_t, range(3))
         return cgutils.pack_array(builder, [builder.extract_element(*values, at) for at in places])
 
-    return types.UniTuple(float64, 3)(_TRIPLE), build
+    return types.UniTuple(types.float64, 3)(_TRIPLE), build
 
 
 triple: Callable[[float, float, float], Triple] = intrinsic(_triple)
@@ -67,4 +66,4 @@ def _define(operation: Any, instruction: str, right: Any) -> None:
 
 _define(operator.add, "fadd", _TRIPLE)
 _define(operator.sub, "fsub", _TRIPLE)
-_define(operator.mul, "fmul", float64)
+_define(operator.mul, "fmul", types.float64)
