@@ -68,11 +68,15 @@ def _choices(annotation):
 
 
 def _flag(parameter):
+    descriptor = getattr(parameter, "type_descriptor", None)  # An older typer has click's types.
+    choices = (
+        _choices(descriptor.annotation) if descriptor else getattr(parameter.type, "choices", ())
+    )
     variables = parameter.envvar or f"WRISTFLOW_{parameter.name.upper()}"
     found = {
         "variables": dict.fromkeys([variables] if isinstance(variables, str) else variables, True),
         "takes_value": not parameter.is_flag,
-        "choices": dict.fromkeys(_choices(parameter.type_descriptor.annotation), True),
+        "choices": dict.fromkeys(choices, True),
     }
     return found | {key: True for key in ("required", "multiple") if getattr(parameter, key)}
 

@@ -5,16 +5,36 @@ The workers' own way of fetching is in `runtime/faust_patches.py` and `runtime/u
 
 import asyncio
 from collections.abc import Coroutine, Iterable
+from contextvars import ContextVar
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, client
 from aiokafka.consumer import fetcher
 from aiokafka.errors import CorruptRecordException
+from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.default_records import DefaultRecordBatch, _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
 from wristflow.cluster.positions import Commit
 from wristflow.cluster.record_batches import TURN_BYTES, LenientBytes, UnpackedBatches, is_damaged
+
+_MAY_CREATE = ContextVar("may_create_topics", default=True)
+
+
+def create_no_topics(owner: AIOKafkaConsumer | AIOKafkaProducer) -> None:
+    """It has no such setting. Other clients in the program that imports us stay as they are."""
+    ours = owner.client if isinstance(owner, AIOKafkaProducer) else owner._client
+    update = ours._metadata_update
+
+    async def update_only(*arguments: Any) -> Any:
+        token = _MAY_CREATE.set(False)
+        try:
+            return await update(*arguments)
+        finally:
+            _MAY_CREATE.reset(token)
+
+    client.MetadataRequest = lambda topics: MetadataRequest(topics, _MAY_CREATE.get())
+    ours._metadata_update = update_only
 
 
 async def close_quietly(call: Coroutine[Any, Any, object], timeout_s: float = 2) -> None:
@@ -42,8 +62,7 @@ async def abandon(producer: AIOKafkaProducer) -> None:
 
 
 async def partitions_of(consumer: AIOKafkaConsumer, topics: Iterable[str]) -> list[TopicPartition]:
-    # Asking for a topic by name could create it, with the wrong settings. This asks for all,
-    # as the public `topics()` does, which drops the partitions.
+    # As the public `topics()` does, which drops the partitions.
     metadata = await consumer._client.fetch_all_metadata()
     return [
         TopicPartition(topic, partition)

@@ -2,6 +2,7 @@
 
 The blocking clients are kafka-python's, and the asynchronous ones aiokafka's, which Faust needs.
 An asynchronous client is made inside its event loop, and its caller starts and closes it.
+None has the broker create a topic, which would get the broker's settings in place of ours.
 `role` names the service to the broker, as `windower` or `ingest`.
 """
 
@@ -26,9 +27,9 @@ def admin_client(cluster: Cluster) -> KafkaAdminClient:
 
 def blocking_producer(cluster: Cluster) -> KafkaProducer:
     """For a record or two. `Delivery` is for more."""
-    return KafkaProducer(
-        **cluster.client_settings(), allow_auto_create_topics=False, metrics_enabled=False
-    )
+    producer = KafkaProducer(**cluster.client_settings(), metrics_enabled=False)
+    kafka_python_patches.create_no_topics(producer)
+    return producer
 
 
 def blocking_consumer(cluster: Cluster, group: str | None = None) -> KafkaConsumer:
@@ -37,7 +38,6 @@ def blocking_consumer(cluster: Cluster, group: str | None = None) -> KafkaConsum
         group_id=group,
         enable_auto_commit=False,
         auto_offset_reset="earliest",
-        allow_auto_create_topics=False,
         fetch_max_wait_ms=200,
         # A group drops a member that takes over 5 minutes for one poll's records.
         max_poll_records=50 if group else 500,
@@ -46,6 +46,7 @@ def blocking_consumer(cluster: Cluster, group: str | None = None) -> KafkaConsum
         metrics_enabled=False,
     )
     kafka_python_patches.read_in_turns(consumer)
+    kafka_python_patches.create_no_topics(consumer)
     return consumer
 
 
@@ -63,7 +64,7 @@ def async_producer(
 
     Only a producer that is not idempotent gives a batch up, after `request_timeout_s`.
     """
-    return AIOKafkaProducer(
+    producer = AIOKafkaProducer(
         **cluster.client_settings(),
         client_id=f"wristflow-{role}",
         acks="all",
@@ -75,6 +76,8 @@ def async_producer(
         max_request_size=MAX_MESSAGE_BYTES,
         request_timeout_ms=round(request_timeout_s * 1000),
     )
+    aiokafka_patches.create_no_topics(producer)
+    return producer
 
 
 def async_consumer(
@@ -86,13 +89,10 @@ def async_consumer(
     fetch_wait_s: float = 0.1,
 ) -> AIOKafkaConsumer:
     """For partitions that its caller assigns. It joins no group, and leaves no trace."""
-    aiokafka_patches.read_in_turns()
-    return AIOKafkaConsumer(
-        **cluster.client_settings(),
-        client_id=f"wristflow-{role}",
-        enable_auto_commit=False,
+    return _async_consumer(
+        cluster,
+        role,
         auto_offset_reset=offset_reset,
-        isolation_level="read_committed",
         fetch_max_bytes=fetch_bytes,
         max_partition_fetch_bytes=min(fetch_bytes, 2**21),
         fetch_max_wait_ms=round(fetch_wait_s * 1000),
@@ -114,17 +114,14 @@ def async_group_consumer(
 
     Unless `offset_reset` says otherwise, a position outside the log is an error.
     """
-    aiokafka_patches.read_in_turns()
     session_ms = round(session_timeout_s * 1000)
     rebalance_ms = max(20_000, session_ms)
-    return AIOKafkaConsumer(
-        **cluster.client_settings(),
+    return _async_consumer(
+        cluster,
+        role,
         **({"partition_assignment_strategy": assignors} if assignors else {}),
-        client_id=f"wristflow-{role}",
         group_id=group or cluster.group(role),
-        enable_auto_commit=False,
         auto_offset_reset=offset_reset,
-        isolation_level="read_committed",
         session_timeout_ms=session_ms,
         heartbeat_interval_ms=min(500, session_ms // 4),
         rebalance_timeout_ms=rebalance_ms,
@@ -135,3 +132,16 @@ def async_group_consumer(
         max_partition_fetch_bytes=2**20,
         fetch_max_bytes=2**24,
     )
+
+
+def _async_consumer(cluster: Cluster, role: str, **settings: object) -> AIOKafkaConsumer:
+    aiokafka_patches.read_in_turns()
+    consumer = AIOKafkaConsumer(
+        **cluster.client_settings(),
+        client_id=f"wristflow-{role}",
+        enable_auto_commit=False,
+        isolation_level="read_committed",
+        **settings,
+    )
+    aiokafka_patches.create_no_topics(consumer)
+    return consumer

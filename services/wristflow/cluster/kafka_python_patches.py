@@ -1,11 +1,11 @@
-"""Makes one of kafka-python's consumers unpack in bounded memory, and take any header's name.
+"""What kafka-python's public interface cannot do; its minor version is pinned.
 
-Only that consumer changes: the program that imports us may have others.
+Only the client that is passed changes: the program that imports us may have others.
 """
 
 from typing import Any
 
-from kafka import KafkaConsumer
+from kafka import KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
 from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatch
@@ -54,6 +54,7 @@ class _BoundedPart(Fetcher.PartitionRecords):  # type: ignore[misc]
 
 
 def read_in_turns(consumer: KafkaConsumer) -> None:
+    """From now on it unpacks in bounded memory, and takes any header's name."""
     fetcher = consumer._fetcher
     append = fetcher._append
 
@@ -62,3 +63,9 @@ def read_in_turns(consumer: KafkaConsumer) -> None:
         return room if count and part.had_its_turn else count  # With no room left, the poll ends.
 
     fetcher.PartitionRecords, fetcher._append = _BoundedPart, append_a_turn
+
+
+def create_no_topics(client: KafkaConsumer | KafkaProducer) -> None:
+    """The clients take this setting, but do not pass it on."""
+    metadata = client._cluster if isinstance(client, KafkaConsumer) else client._metadata
+    metadata.config["allow_auto_create_topics"] = False
