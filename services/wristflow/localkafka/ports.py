@@ -1,18 +1,27 @@
 """Ports on loopback."""
 
+import random
 import socket
-from contextlib import ExitStack
+from contextlib import suppress
 
 from wristflow.errors import WristflowError
 
 HOST = "127.0.0.1"
 
+_OURS = range(20_000, 32_768)
+"""Below those that the system hands out. Of those, any connection could take a server's port while
+the server starts or is down."""
+
 
 def free_ports(count: int) -> list[int]:
     """Different ports that were free a moment ago."""
-    with ExitStack() as held:
-        servers = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
-        return [server.getsockname()[1] for server in servers]
+    found = []
+    for port in random.SystemRandom().sample(_OURS, count + 200):
+        with suppress(OSError), socket.create_server((HOST, port)):
+            found.append(port)
+        if len(found) == count:
+            return found
+    raise WristflowError(f"no port on {HOST} can be opened; check the firewall or the sandbox")
 
 
 def check_free(port: int, flag: str = "--port") -> None:
