@@ -12,6 +12,7 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from tests.support.fleet import control, hours_of_counts, offline
 from tests.support.kafka import consume, fresh_cluster, produce
 from tests.support.workers import final_predictions, finals_in, messages, wait_until
+from wristflow.cluster.probe import topic_ids
 from wristflow.cluster.settings import MAX_MESSAGE_BYTES, Cluster
 from wristflow.cluster.topics import ensure_topics
 from wristflow.model.bundle import SHIPPED, load_model
@@ -242,3 +243,16 @@ def test_workers_with_default_flags_wait_side_by_side_for_a_broker(absent_broker
     for worker in both:
         worker.stop()
         assert worker.log.count(absent_broker) == 1
+
+
+@pytest.mark.slow
+def test_a_deleted_topic_is_waited_for_and_a_restart_creates_it(cluster, workers, office):
+    worker, records = workers.start(cluster), hours_of_counts("w1", 0, 2)
+    with KafkaAdminClient(**cluster.client_settings()) as admin:
+        admin.delete_topics([cluster.topics.predictions])
+    send(cluster, records)
+    wait_until(lambda: "cannot send to" in worker.get("/readyz")[1], "/readyz to name the topic")
+    assert not topic_ids(cluster, [cluster.topics.predictions])
+    worker.stop()
+    workers.start(cluster)
+    assert final_predictions(cluster, 2) == offline(office, records).predictions
