@@ -13,6 +13,7 @@ from wristflow.features.protocol import Context, Shape
 _SATURDAY = 5
 
 
+@lru_cache(maxsize=4_096)  # A fleet's devices ask about the same few windows and zones.
 def local_time(moment: int, timezone: str) -> datetime:
     return datetime.fromtimestamp(moment, ZoneInfo(timezone))
 
@@ -53,7 +54,7 @@ class ClockContext(Context):
         """The clock has no past."""
 
 
-@lru_cache(maxsize=4_096)  # A fleet's devices ask about the same few windows and zones.
+@lru_cache(maxsize=4_096)
 def _columns(moment: int, timezone: str | None) -> FloatArray:
     if timezone is None:
         return np.zeros(len(ClockContext.columns))

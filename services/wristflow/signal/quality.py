@@ -74,15 +74,13 @@ def assess(figures: FloatArray, hz: int, start_s: int, window_s: int) -> tuple[f
         figures.tolist()
     )
     share = min(max(sampled / (hz * window_s), 0.0), 1.0)
-    is_far_back = start_s < _BEFORE_WEARABLES and share < 0.01
-    if not (slow or missing or overlap or weightless or stretched or is_far_back):
-        return round(share, 3), []
     missing, overlap = max(missing - overlap, 0), max(overlap - missing, 0)  # Jitter gives both.
     lacks_much = missing > _SUSPECT_SHARE * (sampled + missing)
     # One or two pauses are mishaps, and `coverage` tells of them.
     is_habit = turns > 0 or pauses >= 3 or (pauses == 0 and missing > window_s * hz / 10)
     is_slow = 2 * slow > points
     has_bursts = (is_slow or lacks_much) and tight > max(2 * (slow + missing) / hz, sampled / hz)
+    is_far_back = start_s < _BEFORE_WEARABLES and share < 0.01
     found = (
         (SignalWarning.BURSTS, has_bursts),
         (SignalWarning.SPARSE_SAMPLES, lacks_much and is_habit and not has_bursts),
